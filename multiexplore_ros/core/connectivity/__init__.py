@@ -1,0 +1,1 @@
+"""What a robot learns from beacons: neighbours, edge weights, λ2 and protected links."""

@@ -1,0 +1,1 @@
+"""Forces, the guard and the reference filter."""

@@ -1,0 +1,1 @@
+"""Targets, paths, roles and the election of the prime traveler."""

@@ -1,0 +1,123 @@
+"""What a robot's planner and controller know of the team, and tell each other."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from multiexplore_ros.core.planning.path import Path
+    from multiexplore_ros.core.vectors import Records, Vec
+
+MAX_ROBOTS = 256  # ids run from 0, in the order of the scenario file
+NOBODY = -1
+PROTOCOL_VERSION = 1
+TICK = 0.001  # s
+TICKS_PER_UPDATE = 40
+UPDATE_PERIOD = TICK * TICKS_PER_UPDATE  # s between beacons, and between looks at the world
+MISSING_AGE = 3.0  # s without news, by any route, after which a member is missing
+
+
+class Role(IntEnum):
+    """The paper's four motion behaviours."""
+
+    CONNECTOR = 0
+    PRIME_TRAVELER = 1
+    SECONDARY_TRAVELER = 2
+    ANCHOR = 3
+
+    @property
+    def label(self) -> str:
+        """The name in flight logs."""
+        return self.name.lower()
+
+
+class Mode(IntEnum):
+    """What the flight phase lets the controller do."""
+
+    PASSIVE = 0  # someone else flies, or nobody: shadow the vehicle and tell the others where it is
+    TRANSFER = 1  # fly straight to a point, clear of robots and obstacles (take-off)
+    HOLD = 2  # stand still as a member of the team
+    MISSION = 3  # do as the planner directs
+    LANDING = 4  # leave the team and fly straight to a point, clear of robots alone
+
+
+class Presence(IntEnum):
+    """Whether the team can count on a member."""
+
+    PRESENT = 0
+    MISSING = 1  # silent; the team pauses and looks for it
+    GONE = 2  # given up, landing or landed; it is present again as soon as it reports back
+
+
+class Identity(NamedTuple):
+    """Who a robot is."""
+
+    robot: int
+    team_size: int  # robots 0 … team_size − 1 are expected at the start; others may join
+    fleet: int = 0  # uint32; messages of other fleets are dropped
+    boot: int = 0  # uint32 that differs each time the process starts
+    fixed: bool = False  # a ground station: a member of the graph that never moves
+
+
+class Directive(NamedTuple):
+    """The planner's order to its controller."""
+
+    role: Role = Role.CONNECTOR
+    path: Path | None = None  # followed in any role but anchor
+    target: Vec | None = None
+    cruise_speed: float = 0.0  # m/s; 0 stands for the team's
+    lead: bool = False  # the team follows this robot: the prime, or one that seeks a lost member
+
+
+MEMBER = np.dtype(
+    [
+        ("robot", "i2"),
+        ("presence", "u1"),
+        ("role", "u1"),
+        ("mode", "u1"),
+        ("fixed", "?"),
+        ("linked", "?"),  # this robot protects a link to it, or did when it fell silent or left
+        ("has_target", "?"),
+        ("age", "f8"),  # s since the news was true
+        ("position", "f8", 3),
+        ("target", "f8", 3),
+    ]
+)
+
+
+class Situation(NamedTuple):
+    """The controller's report to its planner. Sets of robots are bit masks, bit i for robot i."""
+
+    mode: Mode
+    point: Vec  # the guarded point that the vehicle follows
+    vehicle: Vec  # measured
+    margin: float  # m that the guard keeps from each limit
+    piloted: bool
+    assembled: bool  # all expected members are in the air and joined by protected links
+    present: int  # includes this robot
+    missing: int
+    members: Records  # MEMBER, one row per robot ever heard of, this one included
+
+
+class Telemetry(NamedTuple):
+    """A controller's inner values, for people to watch. Nothing in flight depends on them."""
+
+    virtual_point: Vec  # the paper's q; it stays at the target while an operator flies
+    point: Vec
+    lambda2: float
+    fiedler: float
+    efficiency: float  # Λ
+    prime_efficiency: float  # the estimate of the prime's Λ
+    alignment: float  # Θ
+    gain: float  # ρ
+    tracking_error: float  # m between the vehicle and the filtered reference
+    margin: float
+    silence: float  # s since a beacon was last accepted
+    parent: int  # in the tree of protected links, or NOBODY
+    neighbours: tuple[int, ...]
+    weights: tuple[float, ...]  # W, by neighbour
+    protected: tuple[int, ...]
+    dropped: dict[str, int]  # beacons refused, by reason

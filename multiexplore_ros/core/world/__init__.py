@@ -1,0 +1,1 @@
+"""Obstacles: clearance of points and of lines of sight."""

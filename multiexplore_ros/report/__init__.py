@@ -1,0 +1,1 @@
+"""Plots and replays of flights and campaigns."""

@@ -1,0 +1,1 @@
+"""Flight phases, frames and one adapter per kind of vehicle."""
