@@ -1,0 +1,70 @@
+"""One module per subcommand, each with `add_arguments(parser)` and `run(arguments) -> int`.
+
+This module holds the arguments that several commands share.
+"""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+from multiexplore_ros.core.declaration import SettingError, override
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.parameters import ESTIMATORS, POLICIES, Parameters
+from multiexplore_ros.formats.resources import find_scenario, shipped_scenarios
+
+if TYPE_CHECKING:
+    from multiexplore_ros.formats.scenario import Scenario
+
+
+def add_scenario_argument(parser: argparse.ArgumentParser) -> None:
+    """Add SCENARIO: a file, or the name of a shipped scenario."""
+    shipped = ", ".join(shipped_scenarios())
+    parser.add_argument("scenario", metavar="SCENARIO", help=f"a YAML file, or one of: {shipped}")
+
+
+def add_parameter_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add --set, --policy and --estimator."""
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        dest="overrides",
+        metavar="NAME=VALUE",
+        help="override a parameter; may be repeated",
+    )
+    parser.add_argument(
+        "--policy", type=str.lower, choices=POLICIES, help="`paper` is the published behaviour"
+    )
+    parser.add_argument(
+        "--estimator", type=str.lower, choices=ESTIMATORS, help="how each robot estimates λ2"
+    )
+
+
+def parameter_overrides(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The values of --set, --policy and --estimator by name, each checked by itself."""
+    from multiexplore_ros.formats.yaml_entry import Entry
+
+    texts = {}
+    for assignment in getattr(arguments, "overrides", ()):
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment}: write NAME=VALUE, as in cruise_speed=0.8")
+        texts[name.strip()] = value
+    for name in ("policy", "estimator"):
+        if getattr(arguments, name, None):
+            texts[name] = getattr(arguments, name)
+    return Entry(texts, "--set").setting_values(Parameters)
+
+
+def scenario_from(arguments: argparse.Namespace) -> Scenario:
+    """The scenario that the arguments name, with their overrides, if the command has any."""
+    from multiexplore_ros.formats.scenario import load_scenario
+
+    overrides = parameter_overrides(arguments)
+    scenario = load_scenario(find_scenario(arguments.scenario))
+    try:
+        return dataclasses.replace(scenario, parameters=override(scenario.parameters, overrides))
+    except SettingError as error:
+        raise InputError(f"--set: {error}") from None
