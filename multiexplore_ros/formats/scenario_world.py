@@ -1,0 +1,70 @@
+"""Reads the `world` of a scenario."""
+
+from __future__ import annotations
+
+import math
+import os
+import unicodedata
+from pathlib import Path
+
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.vectors import Vec
+from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats.octomap import read_octomap
+from multiexplore_ros.formats.yaml_entry import Entry
+
+MAX_BOXES = 10_000
+MAX_GRID_CELLS = 1e9  # of the planner's grid, within the bounds
+
+
+def read_world(entry: Entry, folder: Path, grid_size: float) -> World:
+    """The world, with its OctoMap read from a path relative to `folder`."""
+    entry.require().allow(("bounds", "boxes", "octomap", "unknown"))
+    bounds = _bounds(entry["bounds"], grid_size)
+    boxes = [_box(box) for box in entry["boxes"].items(MAX_BOXES)]
+    unknown_is_free = entry["unknown"].choice(("free", "occupied"), "free") == "free"
+    octomap = entry["octomap"]
+    if not octomap.given and not unknown_is_free:
+        raise entry["unknown"].error("`occupied` needs an octomap, which says what is known")
+    path = _map_path(octomap, folder) if octomap.given else None
+    try:
+        return World(bounds, boxes, read_octomap(path) if path else None, unknown_is_free)
+    except InputError as error:
+        raise (octomap if path else entry).error(str(error)) from None
+    except OSError as error:
+        raise octomap.error(f"{path}: {error.strerror}") from None
+
+
+def _box(entry: Entry) -> tuple[Vec, Vec]:
+    entry.require().allow(("min", "max"))
+    low, high = entry["min"].vector(), entry["max"].vector()
+    for axis, a, b in zip("xyz", low, high, strict=True):
+        if b < a:
+            raise entry["max"].error(f"{axis} = {b:g} is below min's {a:g}")
+    return low, high
+
+
+def _bounds(entry: Entry, grid_size: float) -> tuple[Vec, Vec]:
+    low, high = _box(entry)
+    size = [b - a for a, b in zip(low, high, strict=True)]
+    if 0 in size:
+        raise entry["max"].error(f"{'xyz'[size.index(0)]} equals min's, which leaves no room")
+    cells = math.prod(math.ceil(side / grid_size) for side in size)
+    if cells > MAX_GRID_CELLS:
+        raise entry.error(
+            f"{' × '.join(f'{side:g}' for side in size)} m is {cells:.2g} cells of {grid_size:g} m;"
+            f" the limit is {MAX_GRID_CELLS:.0g}. Shrink the bounds, or raise grid_size"
+        )
+    return low, high
+
+
+def _map_path(entry: Entry, folder: Path) -> Path:
+    """The map file, even if Windows wrote the separators or macOS the accents."""
+    written = entry.text()
+    name = os.path.expanduser(written.replace("\\", "/"))
+    spellings = (written, name, *(unicodedata.normalize(form, name) for form in ("NFC", "NFD")))
+    for path in (folder / spelling for spelling in spellings):
+        if os.path.isfile(path):
+            return path
+    cause = "is not a regular file" if os.path.exists(folder / name) else "does not exist"
+    raise entry.error(f"{folder / name} {cause}; the path is relative to the scenario file")

@@ -1,0 +1,112 @@
+"""Writes a scenario as a copy that stands alone."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats.octomap import write_bt
+from multiexplore_ros.formats.scenario_types import (
+    UNTIL_DONE,
+    VERSION,
+    Fault,
+    RobotSpec,
+    Scenario,
+    ScheduledTarget,
+)
+
+SCENARIO_FILE = "scenario.yaml"
+MAP_FILE = "map.bt"
+
+
+def save_scenario(scenario: Scenario, folder: Path | str) -> Path:
+    """Write scenario.yaml, and map.bt if there is a map. The copy loads to an equal scenario.
+
+    Every parameter is written out, so that the copy outlives a change to a profile.
+    """
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    if scenario.world.voxels is not None:
+        write_bt(folder / MAP_FILE, scenario.world.voxels)
+    text = yaml.safe_dump(_document(scenario), sort_keys=False, default_flow_style=None, width=100)
+    path, partial = folder / SCENARIO_FILE, folder / f".{SCENARIO_FILE}.partial"
+    try:
+        partial.write_text(text, encoding="utf-8")  # half a scenario could still be valid YAML
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    return path
+
+
+def _document(scenario: Scenario) -> dict[str, Any]:
+    return _present(
+        version=VERSION,
+        name="".join(c if c.isprintable() and c != "\ufffd" else "?" for c in scenario.name),
+        fleet=scenario.fleet_name,
+        profile=scenario.profile,
+        parameters=dataclasses.asdict(scenario.parameters),
+        flight=_changed(scenario.flight),
+        world=_world(scenario.world),
+        radio=dataclasses.asdict(scenario.radio),
+        faults=[_fault(fault, scenario.robots) for fault in scenario.faults],
+        robots=[_robot(robot) for robot in scenario.robots],
+        targets=[_target(target) for target in scenario.team_targets],
+    )
+
+
+def _world(world: World) -> dict[str, Any]:
+    return _present(
+        bounds={"min": world.low.tolist(), "max": world.high.tolist()},
+        boxes=[{"min": low, "max": high} for low, high in world.boxes.tolist()],
+        octomap=None if world.voxels is None else MAP_FILE,
+        unknown=None if world.unknown_is_free or world.voxels is None else "occupied",
+    )
+
+
+def _fault(fault: Fault, robots: tuple[RobotSpec, ...]) -> dict[str, Any]:
+    duration = None if fault.kind == "crash" else float(fault.duration)
+    name = robots[fault.robot].name
+    return _present(kind=fault.kind, robot=name, at=float(fault.at), duration=duration)
+
+
+def _robot(robot: RobotSpec) -> dict[str, Any]:
+    return _present(
+        name=robot.name,
+        start=[float(x) for x in robot.start],
+        fixed=robot.fixed or None,
+        cruise_speed=float(robot.cruise_speed) or None,
+        vehicle=_changed(robot.vehicle),
+        targets=[_target(target) for target in robot.targets],
+    )
+
+
+def _target(scheduled: ScheduledTarget) -> dict[str, Any]:
+    target = scheduled.target
+    endless = None if scheduled.pilot else UNTIL_DONE  # a pilot implies it
+    return _present(
+        position=[float(x) for x in target.position],
+        id=target.id or None,
+        dwell=endless if math.isinf(target.dwell) else float(target.dwell),
+        at=float(scheduled.at) or None,
+        cruise_speed=float(target.cruise_speed) or None,
+        expires_in=None if math.isinf(target.expires_in) else float(target.expires_in),
+        pilot=[
+            {"velocity": [float(x) for x in velocity], "duration": float(duration)}
+            for velocity, duration in scheduled.pilot
+        ],
+    )
+
+
+def _changed(settings: Any) -> dict[str, Any]:
+    """The settings that differ from their defaults."""
+    defaults = {field.name: field.default for field in dataclasses.fields(settings)}
+    return {k: v for k, v in dataclasses.asdict(settings).items() if v != defaults[k]}
+
+
+def _present(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value not in (None, [], {})}
