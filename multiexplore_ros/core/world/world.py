@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.core.vectors import Floats, Vec
+from multiexplore_ros.core.vectors import TINY, Floats, Vec
 from multiexplore_ros.core.world.sight import segment_clearance
 from multiexplore_ros.core.world.tree import build_tree
 from multiexplore_ros.core.world.voxels import Voxels
@@ -63,6 +65,15 @@ class World:
     def sight(self, a: ArrayLike, b: ArrayLike, cap: float) -> float:
         """The distance from segment ab to the nearest obstacle, at most `cap`."""
         return segment_clearance(self.obstacles, as_vec(a), as_vec(b), float(cap))
+
+    def is_occupied(self, point: ArrayLike) -> bool:
+        """Whether a point lies in or on a box, or in an occupied cell."""
+        if self.voxels is not None:
+            size = self.voxels.resolution
+            centre = [(math.floor(x / size) + 0.5) * size for x in as_vec(point)]
+            if self.clearance(centre, size) < TINY:
+                return True
+        return self.clearance(point, 1.0) == 0
 
     def with_voxels(self, voxels: Voxels | None) -> World:
         """This world with another voxel map in place of its own."""
