@@ -25,12 +25,44 @@ foreach(target ${imported_targets})
   endforeach()
 endforeach()
 
+# Installs a script that calls the main() of one of the package's modules.
+function(install_executable name module destination)
+  configure_file(scripts/executable.py.in executables/${name} @ONLY)
+  install(PROGRAMS ${PROJECT_BINARY_DIR}/executables/${name} DESTINATION ${destination})
+endfunction()
+
+# For `ros2 run`: the command line, and each module of nodes/ that has a main().
+install_executable(multiexplore cli lib/${PROJECT_NAME})
+file(GLOB node_files CONFIGURE_DEPENDS ${PROJECT_NAME}/nodes/*.py)
+foreach(node_file ${node_files})
+  file(STRINGS ${node_file} has_main REGEX "^def main\\(")
+  if(has_main)
+    get_filename_component(node ${node_file} NAME_WE)
+    install_executable(${node} nodes.${node} lib/${PROJECT_NAME})
+  endif()
+endforeach()
+
 if(PIP_BUILD)
   # Most of the time goes on parsing the same C++ headers for each interface. Merging the sources
   # needs their static names to differ, which is known only for the generators that pip pins.
   foreach(support c cpp fastrtps_c fastrtps_cpp introspection_cpp)
     set_target_properties(${PROJECT_NAME}__rosidl_typesupport_${support}
       PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endforeach()
+else()
+  # ament_python_install_package would clash with the generated package of the same name.
+  ament_get_python_install_dir(python_folder)
+  install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_folder} PATTERN __pycache__ EXCLUDE)
+  install(DIRECTORY config launch scenarios DESTINATION share/${PROJECT_NAME}
+    PATTERN __pycache__ EXCLUDE)
+  install_executable(multiexplore cli bin)
+endif()
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  foreach(suite unit integration)
+    ament_add_pytest_test(${suite} test/${suite} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
+      TIMEOUT 3600)
   endforeach()
 endif()
 

@@ -1,0 +1,49 @@
+# Sourced by demo and test. Activates .venv, which holds an editable install of this checkout and
+# the development tools. It installs only when the messages or the packaging have changed.
+# PYTHON chooses the interpreter for a new .venv.
+
+checkout=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+venv=$checkout/.venv
+
+# A sourced ROS 2, or another venv's library path, would shadow the ROS wheels in .venv.
+if [ -n "${ROS_DISTRO:-}${_ROS_WHEELS_BOOTSTRAP_COMPLETE:-}" ]; then
+    unset AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION \
+        ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
+fi
+
+fail() {
+    echo "error: $1" >&2
+    exit 2
+}
+
+install_checksum() (
+    cd "$checkout"
+    {
+        echo "$checkout ${MULTIEXPLORE_WITHOUT_ROS:-}"
+        cat CMakeLists.txt package.xml setup.cfg setup.py msg/* srv/*
+    } | cksum
+)
+
+make_venv() {
+    local python=${PYTHON:-python3}
+    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))' ||
+        fail "$python is not Python 3.10 or later: set PYTHON to one that is"
+    "$python" -m venv --clear "$venv" ||
+        fail "could not make $venv (on Debian and Ubuntu: apt install python3-venv)"
+}
+
+# A venv that was moved with its checkout, or whose Python is gone, is made again.
+if ! { grep -qsF "$venv/" "$venv/bin/pip" && [ -x "$venv/bin/python" ]; }; then
+    make_venv
+fi
+export PATH=$venv/bin:$PATH
+
+if [ "$(cat "$venv/installed" 2>/dev/null)" != "$(install_checksum)" ]; then
+    echo "Installing into $venv. The first time takes a few minutes." >&2
+    (cd "$checkout" && python -m pip install --editable '.[dask,lint,test]') \
+        >"$venv/install.log" 2>&1 || {
+        tail -n 40 "$venv/install.log" >&2
+        fail "the install failed; its whole log is $venv/install.log"
+    }
+    install_checksum >"$venv/installed"
+fi
