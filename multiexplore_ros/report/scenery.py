@@ -1,0 +1,46 @@
+"""A world's obstacles, reduced to as many boxes as a viewer can draw."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiexplore_ros.core.world.world import World
+
+SURROUNDINGS = 0.05  # obstacles are drawn this share of the geofence's size beyond it
+
+
+def drawn_boxes(world: World, limit: int) -> tuple[NDArray[np.float64], float]:
+    """At most `limit` boxes (n, 2, 3) that cover the obstacles in and around the geofence.
+
+    Also returns the cell, in m, of the grid that they were grown to; 0 if they are exact.
+    """
+    low, high = np.asarray(world.low, float), np.asarray(world.high, float)
+    border = SURROUNDINGS * (high - low)
+    exact = np.clip(world.solids(), low - border, high + border).reshape(-1, 2, 3)
+    extent = exact[:, 1] - exact[:, 0]
+    exact = exact[(extent > 0).sum(axis=1) >= 2]
+    boxes, cell = exact, 0.0
+    while len(boxes) > limit:
+        cell = 1.5 * (cell or max(float(np.median(extent.min(axis=1))), 1e-3))
+        boxes = _grown_to_grid(exact, low - border, cell)
+    return boxes, cell
+
+
+def box_edges(low: NDArray[np.float64], high: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The twelve edges (12, 2, 3) of a box."""
+    corners = np.array(list(product(*zip(low, high, strict=True))), float)
+    return corners[[(a, a | bit) for bit in (1, 2, 4) for a in range(8) if not a & bit]]
+
+
+def _grown_to_grid(
+    boxes: NDArray[np.float64], origin: NDArray[np.float64], cell: float
+) -> NDArray[np.float64]:
+    """Grow each box outward to whole cells, and keep one of each that results."""
+    first = np.floor((boxes[:, 0] - origin) / cell + 1e-6)
+    last = np.maximum(np.ceil((boxes[:, 1] - origin) / cell - 1e-6), first + 1)
+    cells = np.ascontiguousarray(np.hstack([first, last]), np.int32)
+    distinct = np.unique(cells.view(f"V{cells.itemsize * 6}")).view(np.int32)
+    return origin + cell * distinct.reshape(-1, 2, 3)

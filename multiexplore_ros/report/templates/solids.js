@@ -1,0 +1,96 @@
+// Obstacles, drawn through a depth buffer of our own: WebGL is often missing on a lab's ground
+// station, and sorting cannot order a long wall against small boxes.
+
+const FACE_LIGHT = [0.8, 0.9, 1.05]; // of faces that look along x, y and z
+const FLOOR_TINT = [222, 226, 231];
+const ROOF_TINT = [176, 190, 208];
+const OUTLINED_UP_TO = 600; // boxes
+
+class Solids {
+  constructor() {
+    this.canvas = document.createElement("canvas");
+  }
+
+  /** Draw `boxes` (six numbers each) up to the height `cut`, unless that is drawn already. */
+  update(camera, boxes, cut, density) {
+    const { yaw, pitch, scale, centre, width, height } = camera;
+    const key = [yaw, pitch, scale, centre, width, height, cut, density].join();
+    if (key === this.key && boxes === this.boxes) return;
+    Object.assign(this, { key, boxes, density });
+    this.clear(Math.ceil(width * density), Math.ceil(height * density));
+
+    // One metre along each axis, as pixels right, pixels down and depth.
+    const origin = camera.project([0, 0, 0]).map((x, k) => (k < 2 ? x * density : x));
+    const steps = [0, 1, 2].map((axis) => [
+      scale * density * camera.right[axis], -scale * density * camera.up[axis], camera.toViewer[axis],
+    ]);
+    const [floor, span] = [camera.bounds[0][2], camera.bounds[1][2] - camera.bounds[0][2]];
+    const outline = boxes.length <= 6 * OUTLINED_UP_TO ? 0.7 * density : 0;
+    const [size, corner] = [[0, 0, 0], [0, 0, 0]];
+    for (let b = 0; b < boxes.length; b += 6) {
+      if (boxes[b + 2] >= cut) continue;
+      for (let axis = 0; axis < 3; axis++) size[axis] = boxes[b + 3 + axis] - boxes[b + axis];
+      size[2] = Math.min(size[2], cut - boxes[b + 2]);
+      for (let axis = 0; axis < 3; axis++) {
+        const [first, second] = axis === 2 ? [0, 1] : [1 - axis, 2];
+        const lift = camera.toViewer[axis] > 0 ? size[axis] : 0;
+        for (let k = 0; k < 3; k++) {
+          corner[k] = origin[k] + lift * steps[axis][k] +
+            boxes[b] * steps[0][k] + boxes[b + 1] * steps[1][k] + boxes[b + 2] * steps[2][k];
+        }
+        const level = (boxes[b + 2] + (axis === 2 ? size[2] : 0) - floor) / span;
+        const rise = axis === 2 ? 0 : size[2] / span;
+        this.fill(corner, steps[first], size[first], steps[second], size[second],
+          FACE_LIGHT[axis], level, rise, outline);
+      }
+    }
+    this.canvas.getContext("2d").putImageData(this.image, 0, 0);
+  }
+
+  clear(width, height) {
+    if (this.image?.width !== width || this.image.height !== height) {
+      Object.assign(this.canvas, { width, height });
+      this.image = new ImageData(width, height);
+      this.depth = new Float32Array(width * height);
+    }
+    this.image.data.fill(0);
+    this.depth.fill(-Infinity);
+  }
+
+  /** Fill the face corner + u · a · first + v · b · second, for u and v from 0 to 1. */
+  fill(corner, first, a, second, b, light, level, rise, outline) {
+    const { width, height, data } = this.image;
+    const ux = a * first[0], uy = a * first[1], vx = b * second[0], vy = b * second[1];
+    const area = ux * vy - uy * vx;
+    if (Math.abs(area) < 1e-6) return;
+    const uEdge = outline * Math.hypot(vx, vy) / Math.abs(area);
+    const vEdge = outline * Math.hypot(ux, uy) / Math.abs(area);
+    const left = Math.max(0, Math.floor(corner[0] + Math.min(ux, 0) + Math.min(vx, 0)));
+    const right = Math.min(width, corner[0] + Math.max(ux, 0) + Math.max(vx, 0));
+    const top = Math.max(0, Math.floor(corner[1] + Math.min(uy, 0) + Math.min(vy, 0)));
+    const bottom = Math.min(height, corner[1] + Math.max(uy, 0) + Math.max(vy, 0));
+    for (let y = top; y < bottom; y++) {
+      for (let x = left; x < right; x++) {
+        const dx = x + 0.5 - corner[0], dy = y + 0.5 - corner[1];
+        const u = (dx * vy - dy * vx) / area, v = (dy * ux - dx * uy) / area;
+        if (u < 0 || u > 1 || v < 0 || v > 1) continue;
+        const pixel = y * width + x, depth = corner[2] + u * a * first[2] + v * b * second[2];
+        if (depth <= this.depth[pixel]) continue;
+        this.depth[pixel] = depth;
+        const onEdge = u < uEdge || u > 1 - uEdge || v < vEdge || v > 1 - vEdge;
+        const shade = onEdge ? 0.68 : light, share = clamp(level + v * rise, 0, 1);
+        for (let k = 0; k < 3; k++) {
+          data[4 * pixel + k] = shade * (FLOOR_TINT[k] + share * (ROOF_TINT[k] - FLOOR_TINT[k]));
+        }
+        data[4 * pixel + 3] = 255;
+      }
+    }
+  }
+
+  /** Whether an obstacle stands between the viewer and a projected point. */
+  hides([x, y, depth]) {
+    const [column, row] = [Math.floor(x * this.density), Math.floor(y * this.density)];
+    const inside = column >= 0 && column < this.image.width && row >= 0 && row < this.image.height;
+    return inside && this.depth[row * this.image.width + column] > depth;
+  }
+}
