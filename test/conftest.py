@@ -6,17 +6,15 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from multiexplore_ros.formats.resources import resource
+
 # Tests and their children must never find, let alone command, a real aircraft.
-for name in (
-    "FASTRTPS_DEFAULT_PROFILES_FILE",
-    "FASTDDS_DEFAULT_PROFILES_FILE",
-    "ROS_DISCOVERY_SERVER",
-    "ROS_STATIC_PEERS",
-):
+for name in ("ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "ROS_STATIC_PEERS"):
     os.environ.pop(name, None)
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-if os.environ.get("ROS_DISTRO") == "humble":
-    os.environ["ROS_LOCALHOST_ONLY"] = "1"
+for name in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
+    os.environ[name] = str(resource("config", "dds_loopback.xml"))
+os.environ["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
