@@ -14,6 +14,7 @@ from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.targets import Target
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats.octomap import encode_binary
 from multiexplore_ros.formats.yaml_entry import Entry
 from multiexplore_ros.vehicles.settings import FlightSettings, VehicleSettings
 
@@ -103,11 +104,7 @@ class Scenario:
 
 def _same_world(a: World, b: World) -> bool:
     def voxel_map(world: World) -> tuple[float, bytes] | None:
-        if world.voxels is None:
-            return None
-        from multiexplore_ros.formats.octomap import encode_binary
-
-        return (world.voxels.resolution, encode_binary(world.voxels))
+        return world.voxels and (world.voxels.resolution, encode_binary(world.voxels))
 
     return a is b or (
         np.array_equal([a.low, a.high], [b.low, b.high])

@@ -10,6 +10,7 @@ from pathlib import Path
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats.octomap import read_octomap
 from multiexplore_ros.formats.yaml_entry import Entry
 
 MAX_BOXES = 10_000
@@ -26,8 +27,6 @@ def read_world(entry: Entry, folder: Path, grid_size: float) -> World:
     if not octomap.given and not unknown_is_free:
         raise entry["unknown"].error("`occupied` needs an octomap, which says what is known")
     path = _map_path(octomap, folder) if octomap.given else None
-    if path:
-        from multiexplore_ros.formats.octomap import read_octomap
     try:
         return World(bounds, boxes, read_octomap(path) if path else None, unknown_is_free)
     except InputError as error:

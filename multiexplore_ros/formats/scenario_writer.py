@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats.octomap import write_bt
 from multiexplore_ros.formats.scenario_types import (
     UNTIL_DONE,
     VERSION,
@@ -31,8 +32,6 @@ def save_scenario(scenario: Scenario, folder: Path | str) -> Path:
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     if scenario.world.voxels is not None:
-        from multiexplore_ros.formats.octomap import write_bt
-
         write_bt(folder / MAP_FILE, scenario.world.voxels)
     text = yaml.safe_dump(_document(scenario), sort_keys=False, default_flow_style=None, width=100)
     path, partial = folder / SCENARIO_FILE, folder / f".{SCENARIO_FILE}.partial"
