@@ -26,8 +26,11 @@ class FlightSettings:
     pose_timeout: float = declare(0.3, "A pose this old is stale: hold", "s", 0.05, 10)
     pose_patience: float = declare(2.0, "Land after this long without a pose", "s", 0.1, 60)
     planner_timeout: float = declare(2.0, "A planner silent this long is stale: hold", "s", 0.2, 60)
+    lag_timeout: float = declare(
+        1.0, "A vehicle beyond max_tracking_error for this long lags: hold", "s", 0.05, 60
+    )
     hold_patience: float = declare(
-        30.0, "Land after this long with a stale planner, or a vehicle that lags", "s", 0.5, 3600
+        30.0, "Land after this long of stale planner, lag or stalled take-off", "s", 0.5, 3600
     )
     geofence_patience: float = declare(5.0, "Land after this long out of bounds", "s", 0.1, 600)
     isolation_patience: float = declare(
@@ -36,7 +39,7 @@ class FlightSettings:
     recovery_time: float = declare(0.5, "A fault must be gone this long to resume", "s", 0, 60)
     takeoff_battery: float = declare(0.4, "Least charge to take off with", "", 0, 1)
     low_battery: float = declare(0.2, "Below this charge: hold, hand over, land", "", 0, 1)
-    handover_time: float = declare(2.0, "The hold before a low-battery landing", "s", 0, 60)
+    handover_time: float = declare(2.0, "Hold before landing for battery or isolation", "s", 0, 60)
 
     def __post_init__(self) -> None:
         accept_all(self)
@@ -55,9 +58,14 @@ class VehicleSettings:
         "", "Namespace of the autopilot or driver, such as `/px4_1`; the robot's own if empty"
     )
     system_id: int = declare(0, "PX4: MAV_SYS_ID; 0 accepts the one it reports", "", 0, 255)
-    origin_x: float = declare(0.0, "Origin of the vehicle's estimate in `map`", "m", -1e5, 1e5)
+    origin_x: float = declare(
+        0.0, "Where the vehicle's coordinates have their zero", "m", -1e5, 1e5
+    )
     origin_y: float = declare(0.0, "As origin_x", "m", -1e5, 1e5)
     origin_z: float = declare(0.0, "As origin_x", "m", -1e5, 1e5)
+    world_frame: str = declare(
+        "map", "Poses in this frame need no TF: its axes are `map`'s, and its zero is the origin"
+    )
     pose_source: str = declare(
         "vehicle",
         "The vehicle's own estimate, or motion capture from a PoseStamped topic or from TF",
@@ -65,8 +73,7 @@ class VehicleSettings:
     )
     mocap_topic: str = declare("pose", "Motion capture: the PoseStamped topic")
     mocap_frame: str = declare("", "Motion capture: the body's TF frame; the robot's name if empty")
-    mocap_world: str = declare("map", "Motion capture: a frame that is taken to be `map`")
-    mocap_scale: float = declare(1.0, "Motion capture: 0.001 for millimetres", "m", 1e-4, 10)
+    mocap_scale: float = declare(1.0, "Motion capture: metres per unit; 0.001 for mm", "", 1e-4, 10)
     mocap_jump: float = declare(
         0.25, "Motion capture: a pose this far from the prediction is refused", "m", 0.01, 10
     )
@@ -84,12 +91,12 @@ class VehicleSettings:
         if self.kind == "px4" and self.uses_mocap and any(self.origin):
             raise SettingError(
                 "origin_" + next(a for a, value in zip("xyz", self.origin, strict=True) if value),
-                "must be 0 with motion capture, because PX4 adopts the origin of the poses it fuses",
+                "must be 0 with motion capture: PX4 adopts the origin of the poses that it fuses",
             )
 
     @property
     def origin(self) -> Vec:
-        """Where the vehicle's own estimate has its zero, in `map`."""
+        """Where the vehicle's coordinates have their zero, in `map`."""
         return (self.origin_x, self.origin_y, self.origin_z)
 
     @property

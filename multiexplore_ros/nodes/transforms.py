@@ -1,0 +1,74 @@
+"""TF: each robot's frames go out, and points and maps of other frames come into `map`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from geometry_msgs.msg import TransformStamped
+from rclpy.node import Node
+from rclpy.time import Time
+
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.vectors import Vec
+from multiexplore_ros.core.world.voxels import Voxels
+from multiexplore_ros.core.world.world import as_vec
+from multiexplore_ros.vehicles.adapters.link import put, xyz, xyzw
+from multiexplore_ros.vehicles.base import Pose, Quaternion
+from multiexplore_ros.vehicles.frames import IDENTITY, MAP, Placement
+from multiexplore_ros.vehicles.resample import moved_voxels
+
+
+class Transforms:
+    """Without tf2_ros, nothing is broadcast and every frame but `map` is refused by name."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        try:
+            import tf2_ros
+        except ImportError:
+            self.available = False
+            return
+        self.available, self._failure = True, tf2_ros.TransformException
+        self._buffer = tf2_ros.Buffer()
+        self._listener = tf2_ros.TransformListener(self._buffer, node)
+        self._broadcaster = tf2_ros.TransformBroadcaster(node)
+
+    def placement(self, frame: str) -> Placement:
+        """Where `frame` lies in `map`, by the latest transforms. An empty name is `map`."""
+        frame = frame.lstrip("/")
+        if frame in ("", MAP):
+            return Placement()
+        if not self.available:
+            raise InputError(f"frame {frame!r} is not {MAP!r}, and tf2_ros is not installed")
+        try:
+            transform = self._buffer.lookup_transform(MAP, frame, Time()).transform
+        except self._failure:
+            raise InputError(f"TF has no transform from frame {frame!r} to {MAP!r}") from None
+        return Placement(xyz(transform.translation), xyzw(transform.rotation))
+
+    def point(self, frame: str, point: Sequence[float]) -> Vec:
+        """A point of `frame`, in `map`."""
+        return self.placement(frame).point(as_vec(point))
+
+    def voxels(self, frame: str, voxels: Voxels) -> Voxels:
+        """A map of `frame`, on the grid of `map`."""
+        return moved_voxels(voxels, self.placement(frame))
+
+    def broadcast(self, name: str, pose: Pose | None, setpoint: Sequence[float]) -> None:
+        """Publish `<name>/base_link` and `<name>/setpoint`."""
+        if self.available and pose is not None and math.isfinite(sum(setpoint)):
+            self._broadcaster.sendTransform(
+                [
+                    self._frame(f"{name}/base_link", pose.position, pose.orientation or IDENTITY),
+                    self._frame(f"{name}/setpoint", as_vec(setpoint), IDENTITY),
+                ]
+            )
+
+    def _frame(self, child: str, position: Vec, orientation: Quaternion) -> TransformStamped:
+        message = TransformStamped(child_frame_id=child)
+        message.header.frame_id = MAP
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        put(message.transform.translation, position)
+        put(message.transform.rotation, orientation)
+        return message

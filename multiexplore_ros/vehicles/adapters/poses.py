@@ -1,0 +1,143 @@
+"""Sources of a vehicle's pose in `map`: odometry, and motion capture from a topic or from TF."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.vectors import Floats, Vec
+from multiexplore_ros.vehicles.adapters.link import Input, Link, xyz, xyzw
+from multiexplore_ros.vehicles.base import Pose, Quaternion
+from multiexplore_ros.vehicles.frames import (
+    MAP,
+    Placement,
+    from_yaw,
+    is_rotation,
+    normalised,
+    rotate,
+    yaw_of,
+)
+from multiexplore_ros.vehicles.mocap import MocapTracker
+
+QUIET = 0.2  # s without a message, after which the topic is blamed and not its content
+MAX_REACH, MAX_SPEED = 1e6, 100.0  # m, m/s
+
+
+class PoseSource:
+    """The last good pose, and the frame in which the vehicle itself works."""
+
+    _input: Input
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self.pose: Pose | None = None
+        self.frame, self._placement = MAP, Placement(link.settings.origin)
+        self._refusal = ""
+
+    def problem(self, now: float) -> str:
+        """Why the pose may be missing or old."""
+        silence = self._input.silence(now, QUIET)
+        return silence or (f"{self._input.topic}: {self._refusal}" if self._refusal else "")
+
+    def heading(self) -> Quaternion:
+        """The vehicle's present yaw, in `map`."""
+        orientation = None if self.pose is None else self.pose.orientation
+        return from_yaw(0.0 if orientation is None else yaw_of(orientation))
+
+    def localise(self, setpoint: Floats, heading: Quaternion) -> tuple[Vec, Vec, Vec, Quaternion]:
+        """Position, velocity, acceleration and orientation, in the vehicle's frame."""
+        back = self._placement.inverse()
+        position, velocity, acceleration, _ = setpoint.tolist()
+        return (
+            back.point(position),
+            back.vector(velocity),
+            back.vector(acceleration),
+            back.orientation(heading),
+        )
+
+    def _place(self, frame: str) -> bool:
+        try:
+            self.frame, self._placement = frame or MAP, self._link.placement(frame)
+        except InputError as error:
+            self._refusal = f"{error} (or name it in vehicle.world_frame)"
+            return False
+        return True
+
+
+class OdometrySource(PoseSource):
+    """nav_msgs/Odometry on `odom`. The twist is in the child frame, as that message prescribes."""
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._input = Input(link, Odometry, link.resolve("odom"), self._take)
+
+    def _take(self, message: Odometry) -> None:
+        position, velocity = xyz(message.pose.pose.position), xyz(message.twist.twist.linear)
+        orientation = xyzw(message.pose.pose.orientation)
+        plausible = math.hypot(*position) < MAX_REACH and math.hypot(*velocity) < MAX_SPEED
+        if not (plausible and is_rotation(orientation)):
+            self._refusal = "the position, velocity or orientation is not usable"
+        elif self._place(message.header.frame_id):
+            orientation, placement = normalised(orientation), self._placement
+            if message.child_frame_id not in ("", message.header.frame_id):
+                velocity = rotate(orientation, velocity)
+            self._refusal, self.pose = (
+                "",
+                Pose(
+                    placement.point(position),
+                    placement.vector(velocity),
+                    placement.orientation(orientation),
+                    self._input.received,
+                ),
+            )
+
+
+class MocapSource(PoseSource):
+    """Poses without a velocity, none of which is trusted. `on_pose` gets each good one."""
+
+    def __init__(
+        self, link: Link, topic: str = "", on_pose: Callable[[Pose], None] | None = None
+    ) -> None:
+        """`topic` replaces the source that the settings name."""
+        super().__init__(link)
+        settings = link.settings
+        self._tracker = MocapTracker(settings.mocap_scale, settings.mocap_jump)
+        self._on_pose = on_pose
+        self._body = (settings.mocap_frame or link.name).lstrip("/")
+        self._body_seen = -math.inf
+        if settings.pose_source == "tf":
+            from tf2_msgs.msg import TFMessage
+
+            # Read directly: a tf2 buffer would drop the NaN quaternions of position-only bodies.
+            self._input = Input(link, TFMessage, "/tf", self._take_transforms, depth=100)
+        else:
+            topic = topic or link.in_robot(settings.mocap_topic)
+            self._input = Input(link, PoseStamped, topic, self._take_pose)
+
+    def problem(self, now: float) -> str:
+        if now - self._body_seen > QUIET:
+            self._refusal = f"the body {self._body!r} is hidden, or has another name"
+        return super().problem(now)
+
+    def _take_pose(self, message: PoseStamped) -> None:
+        self._take(message.header, message.pose.position, message.pose.orientation)
+
+    def _take_transforms(self, message: Any) -> None:
+        for item in message.transforms:
+            if item.child_frame_id.lstrip("/") == self._body:
+                self._take(item.header, item.transform.translation, item.transform.rotation)
+
+    def _take(self, header: Any, position: Any, orientation: Any) -> None:
+        self._body_seen = now = self._link.clock()
+        if not self._place(header.frame_id):
+            return
+        stamp = header.stamp.sec + 1e-9 * header.stamp.nanosec
+        good = self._tracker.take(now, stamp, xyz(position), xyzw(orientation), self._placement)
+        self.pose, self._refusal = self._tracker.pose, self._tracker.problem
+        if good and self._on_pose is not None and self.pose is not None:
+            self._on_pose(self.pose)

@@ -1,0 +1,419 @@
+"""Flight phases, from the ground to the mission and back. No ROS, and time is an argument."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from multiexplore_ros.core.control.controller import Controller
+from multiexplore_ros.core.parameters import Parameters
+from multiexplore_ros.core.team import Mode, Presence
+from multiexplore_ros.core.vectors import ZERO, Vec
+from multiexplore_ros.core.world.world import World, as_vec
+from multiexplore_ros.vehicles.base import Control, Every, Vehicle, VehicleState
+from multiexplore_ros.vehicles.checks import RESTING_SPEED, Escalation, Evidence, faults, refusals
+from multiexplore_ros.vehicles.ground import free_column, pads, surface_below
+from multiexplore_ros.vehicles.settings import FlightSettings
+
+TOUCHDOWN_HEIGHT = 0.15  # m above the surface, from which the vehicle lands by its own means
+ARRIVAL = 0.05  # m between the setpoint and the end of a leg
+BLOCKED_TIME = 3.0  # s without progress, after which a leg counts as blocked
+STALE_SUPERVISION = 0.5  # s without an update, after which no setpoint is sent
+
+
+class Phase(str, Enum):
+    STARTING = "starting"  # the vehicle has not reported yet
+    GROUNDED = "grounded"
+    ARMING = "arming"
+    TAKING_OFF = "taking_off"
+    WAITING = "waiting"  # for the team, or for the command to start
+    MISSION = "mission"
+    HOLDING = "holding"
+    LANDING = "landing"
+    LANDED = "landed"
+    OVERRIDDEN = "overridden"  # a pilot or a failsafe flies
+    STOPPED = "stopped"  # the motors were cut; final
+
+
+class Command(str, Enum):
+    TAKEOFF = "takeoff"  # arm, climb to `start` and wait
+    START = "start"  # the same, and fly the mission once the team is assembled
+    HOLD = "hold"
+    RESUME = "resume"
+    LAND = "land"
+    STOP = "stop"  # cut the motors
+
+
+class Reply(NamedTuple):
+    accepted: bool
+    reason: str = ""
+
+
+_ON_GROUND = (Phase.STARTING, Phase.GROUNDED, Phase.LANDED)
+_WITH_TEAM = (Phase.WAITING, Phase.MISSION, Phase.HOLDING)
+_FLYING = (Phase.TAKING_OFF, *_WITH_TEAM)
+
+
+class _Leg:
+    """A straight flight to a goal, and when it last came closer."""
+
+    def __init__(self, now: float, goal: Vec) -> None:
+        self.goal, self._best, self._improved = goal, math.inf, now
+
+    def stalled_for(self, now: float, position: Vec) -> float:
+        remaining = math.dist(position, self.goal)
+        if remaining < self._best - ARRIVAL:
+            self._best, self._improved = remaining, now
+        return now - self._improved
+
+
+class Supervisor:
+    """Sets a controller's mode, and passes its setpoints to a vehicle while that is ours to fly.
+
+    Call `update` before each of the controller's updates and `send` after its ticks, from one
+    thread or under one lock. `now` is in seconds, on the steady clock that the vehicle was given.
+    """
+
+    def __init__(
+        self,
+        controller: Controller,
+        vehicle: Vehicle,
+        robot: int,
+        starts: Sequence[Vec],
+        parameters: Parameters,
+        flight: FlightSettings,
+        world: World,
+    ) -> None:
+        self._controller, self._vehicle, self._robot = controller, vehicle, robot
+        self._starts, self._start = starts, as_vec(starts[robot])
+        self._parameters, self._flight = parameters, flight
+        self.set_world(world)
+        self.phase, self.reason = Phase.STARTING, ""
+        self.state = VehicleState()
+        self._escalation = Escalation(flight.recovery_time)
+        self._entered = self._updated = self._planner_seen = self._radio_seen = -math.inf
+        self._keeping_up = self._joined_at = -math.inf
+        self._radio_poll, self._overheard, self._silence = Every(0.2), 0, 0.0
+        self._stood_at: Vec | None = None  # where it took off
+        self._leg = _Leg(0.0, self._start)
+        self._mission_wanted = self._in_mission = self._held = self._picked_up = False
+        self._touching_down = False
+
+    @property
+    def located(self) -> bool:
+        """Whether the controller's position is a measured one, and its beacon worth sending."""
+        return self.state.pose is not None
+
+    def set_world(self, world: World) -> None:
+        self._world, self.has_map = world, True
+        self._pad: Vec | None = None  # found when it is needed, which is never in flight
+
+    def planner_seen(self, now: float) -> None:
+        self._planner_seen = now
+
+    def command(self, now: float, command: Command) -> Reply:
+        """Take an operator's command. Repeating one changes nothing."""
+        if command == Command.STOP:
+            self._vehicle.stop(now)
+            self._enter(now, Phase.STOPPED, Mode.PASSIVE, "emergency stop")
+            return Reply(True)
+        if self.phase == Phase.STOPPED:
+            return Reply(False, "after an emergency stop, the controller must be restarted")
+        if self.phase == Phase.OVERRIDDEN:
+            return Reply(False, f"{self.reason}; control is not taken back before a landing")
+        if command == Command.LAND:
+            self._command_landing(now)
+            return Reply(True)
+        if self.phase == Phase.LANDING:
+            return Reply(False, f"it is landing: {self.reason}")
+        if self.phase in _ON_GROUND:
+            return self._command_on_ground(now, command)
+        if command != Command.TAKEOFF:
+            self._held = command == Command.HOLD
+        self._mission_wanted |= command == Command.START
+        return Reply(True, self._escalation.reason)
+
+    def update(self, now: float) -> None:
+        """Read the vehicle, tell the controller where it is, and move between phases."""
+        self._updated, self.state = now, self._vehicle.update(now)
+        self._observe(now)
+        self._listen(now)
+        if self.phase in _ON_GROUND:
+            self._stand(now)
+        elif self.phase == Phase.ARMING:
+            self._arm(now)
+        elif self.phase == Phase.LANDING and self._touching_down:
+            self._await_touchdown(now)
+        elif self.phase == Phase.OVERRIDDEN:
+            self._await_pilot(now)
+        elif self.phase != Phase.STOPPED and self.state.control != Control.OURS:
+            self._give_way(now)
+        elif self.phase == Phase.LANDING:
+            self._descend(now)
+        elif self.phase in _FLYING:
+            self._fly(now)
+
+    def send(self, now: float) -> None:
+        """Pass the controller's setpoint on, unless supervision has stopped."""
+        active = self.phase in _FLYING or self.phase == Phase.ARMING
+        active |= self.phase == Phase.LANDING and not self._touching_down
+        if active and now - self._updated < STALE_SUPERVISION:
+            self._vehicle.follow(now, self._controller.setpoint)
+
+    # What is known
+
+    def _observe(self, now: float) -> None:
+        pose = self.state.pose
+        if pose is not None:
+            age, timeout = now - pose.received, self._flight.pose_timeout
+            position, velocity = np.array(pose.position), np.array(pose.velocity)
+            if age > timeout:
+                position, velocity, age = position + timeout * velocity, np.array(ZERO), 0.0
+            self._controller.observe(position, velocity, age)
+        if self._controller.tracking_error < self._parameters.max_tracking_error:
+            self._keeping_up = now
+
+    def _listen(self, now: float) -> None:
+        """On the ground a mapped floor blocks every link, so a refused beacon counts as heard."""
+        if self._radio_poll.due(now):
+            telemetry = self._controller.telemetry()
+            overheard = telemetry.dropped["out_of_contact"]
+            if overheard != self._overheard or telemetry.neighbours:
+                self._radio_seen = now
+            self._overheard, self._silence = overheard, telemetry.silence
+
+    def _evidence(self, now: float) -> Evidence:
+        pose, alone = self.state.pose, len(self._starts) == 1
+        with_team = self.phase in _WITH_TEAM and not alone
+        return Evidence(
+            self.state,
+            pose_age=math.inf if pose is None else now - pose.received,
+            planner_age=now - self._planner_seen,
+            radio_age=0.0 if alone else now - self._radio_seen,
+            isolation=min(self._silence, now - self._joined_at) if with_team else 0.0,
+            lag_time=now - self._keeping_up if self.phase in _WITH_TEAM else 0.0,
+            has_map=self.has_map,
+        )
+
+    def _refusal(self, now: float) -> str:
+        if self._pad is None:
+            self._pad = pads(self._starts, self._world, self._parameters)[self._robot]
+        return "; ".join(refusals(self._evidence(now), self._flight, self._start, self._pad))
+
+    @property
+    def _position(self) -> Vec:
+        return self._start if self.state.pose is None else self.state.pose.position
+
+    @property
+    def _setpoint(self) -> Vec:
+        return as_vec(self._controller.setpoint[0])
+
+    def _surface(self, point: Vec) -> Vec:
+        """What a vehicle at `point` would land on; the map may not show the ground."""
+        x, y, z = surface_below(self._world, point, self._parameters)
+        if self._stood_at is not None and z <= self._world.low[2]:
+            z = max(z, min(self._stood_at[2], 0.0))
+        return (x, y, z)
+
+    def _height(self) -> float:
+        return self._position[2] - self._surface(self._position)[2]
+
+    # Changes of phase
+
+    def _enter(self, now: float, phase: Phase, mode: Mode, reason: str = "") -> None:
+        if mode != self._controller.mode:
+            self._controller.set_mode(mode)
+        if phase != self.phase:
+            self.phase, self._entered = phase, now
+        self.reason = reason
+
+    def _begin_leg(self, now: float, mode: Mode, goal: Vec) -> None:
+        speed = self._flight.landing_speed if mode == Mode.LANDING else self._flight.takeoff_speed
+        self._leg = _Leg(now, goal)
+        self._controller.set_mode(mode, goal, min(speed, self._parameters.cruise_speed))
+
+    def _command_on_ground(self, now: float, command: Command) -> Reply:
+        if command not in (Command.TAKEOFF, Command.START):
+            return Reply(False, "it is on the ground")
+        refusal = self._refusal(now)
+        if refusal:
+            return Reply(False, refusal)
+        self._mission_wanted = command == Command.START
+        self._in_mission = self._held = self._picked_up = self._touching_down = False
+        self._escalation = Escalation(self._flight.recovery_time)
+        self._vehicle.engage(now)
+        self._enter(now, Phase.ARMING, Mode.PASSIVE)
+        return Reply(True)
+
+    def _command_landing(self, now: float) -> None:
+        if self.phase == Phase.ARMING:
+            self._abort_arming(now, "the operator cancelled the take-off")
+        elif self.phase in _FLYING:
+            self._land(now, "the operator's command")
+
+    def _give_way(self, now: float) -> None:
+        reason = self.state.detail or "the vehicle no longer follows setpoints"
+        self._enter(now, Phase.OVERRIDDEN, Mode.PASSIVE, reason)
+
+    # On the ground
+
+    def _stand(self, now: float) -> None:
+        control = self.state.control
+        if self.phase == Phase.STARTING and control != Control.UNKNOWN and self.located:
+            if control == Control.OURS:
+                self._pick_up(now)
+                return
+            self._enter(now, Phase.GROUNDED, Mode.PASSIVE)
+        if self.phase != Phase.STARTING and control == Control.OTHER:
+            self._give_way(now)
+        elif self.phase != Phase.LANDED:
+            self.reason = self._refusal(now)
+
+    def _pick_up(self, now: float) -> None:
+        """After a restart, go on from where the vehicle is. One on the ground stays there."""
+        self._picked_up, self._joined_at = True, now
+        self._enter(now, Phase.WAITING, Mode.HOLD, "picked up in the air")
+        if self._height() < TOUCHDOWN_HEIGHT:
+            self._land(now, "found armed on the ground")
+
+    def _arm(self, now: float) -> None:
+        seen = self._evidence(now)
+        if self._held:
+            self._abort_arming(now, "the operator cancelled the take-off")
+        elif self.state.control == Control.OURS and seen.pose_age <= self._flight.pose_timeout:
+            self._stood_at = x, y, _ = self._position
+            self._begin_leg(now, Mode.TRANSFER, (x, y, self._start[2]))
+            self._enter(now, Phase.TAKING_OFF, Mode.TRANSFER)
+        elif now - self._entered > self._flight.arming_timeout:
+            self._abort_arming(now, f"it did not arm: {self.state.detail or self._refusal(now)}")
+        else:
+            self.reason = self.state.detail
+
+    def _abort_arming(self, now: float, reason: str) -> None:
+        self._enter(now, Phase.LANDING, Mode.PASSIVE, reason)
+        self._touch_down(now)
+
+    # In the air
+
+    def _fly(self, now: float) -> None:
+        fence = self._world if self.phase in _WITH_TEAM else None
+        present = faults(self._evidence(now), self._flight, self._parameters, fence)
+        overdue = self._escalation.update(now, present)
+        pause = self._escalation.reason or ("the operator's command" if self._held else "")
+        if overdue is not None:
+            self._land(now, overdue.reason)
+            if overdue.blind:
+                self._touch_down(now)
+        elif self.phase == Phase.TAKING_OFF:
+            self._climb(now, pause)
+        elif pause:
+            self._enter(now, Phase.HOLDING, Mode.HOLD, pause)
+        elif self._in_mission:
+            self._enter(now, Phase.MISSION, Mode.MISSION)
+        else:
+            self._wait(now)
+
+    def _climb(self, now: float, pause: str) -> None:
+        """Straight up, then across to `start`. A pause keeps the robot out of the team."""
+        if pause or self.reason:
+            goal = self._leg.goal
+            if pause and not self.reason:
+                self._controller.set_mode(Mode.TRANSFER)
+            elif not pause:
+                self._begin_leg(now, Mode.TRANSFER, goal)
+            self.reason = pause
+            return
+        stalled = self._leg.stalled_for(now, self._position)
+        remaining = math.dist(self._position, self._leg.goal)
+        near = remaining < self._parameters.max_tracking_error + self._parameters.tracking_margin
+        if self._leg.goal != self._start:
+            if remaining < self._parameters.max_tracking_error or stalled > 2 * BLOCKED_TIME:
+                lifted = self._stood_at is None or self._position[2] > self._stood_at[2] + ARRIVAL
+                if lifted or near:
+                    self._begin_leg(now, Mode.TRANSFER, self._start)
+                    return
+        elif near and (math.dist(self._setpoint, self._start) < ARRIVAL or stalled > BLOCKED_TIME):
+            self._joined_at = now
+            self._enter(now, Phase.WAITING, Mode.HOLD)
+            return
+        if stalled > self._flight.hold_patience:
+            self._land(now, f"the take-off stalled {remaining:.1f} m short")
+
+    def _wait(self, now: float) -> None:
+        situation = self._controller.situation()
+        if self._picked_up and not self._mission_wanted:
+            members = situation.members
+            flying = (members["presence"] == Presence.PRESENT) & (members["mode"] == Mode.MISSION)
+            self._mission_wanted = bool((flying & (members["robot"] != self._robot)).any())
+        if not situation.assembled:
+            self._enter(now, Phase.WAITING, Mode.HOLD, "waiting for the team")
+        elif not self._mission_wanted:
+            self._enter(now, Phase.WAITING, Mode.HOLD, "waiting for the command to start")
+        else:
+            self._in_mission = True
+            self._enter(now, Phase.MISSION, Mode.MISSION)
+
+    # Coming down
+
+    def _land(self, now: float, reason: str) -> None:
+        self._touching_down = False
+        self._begin_leg(now, Mode.LANDING, self._landing_goal())
+        self._enter(now, Phase.LANDING, Mode.LANDING, reason)
+
+    def _landing_goal(self) -> Vec:
+        """The surface below, or first a place to the side if a robot that stays is in the way."""
+        situation = self._controller.situation()
+        point, members = situation.point, situation.members
+        others = [as_vec(row["position"]) for row in members if row["robot"] != self._robot]
+        below = [other for other in others if other[2] < point[2] - self._parameters.separation / 2]
+        place = free_column(point, below, others, self._world, self._parameters)
+        return self._surface(point) if place == point else place
+
+    def _descend(self, now: float) -> None:
+        seen, goal = self._evidence(now), self._leg.goal
+        stalled = self._leg.stalled_for(now, self._position)
+        crossing = goal[2] > self._surface(goal)[2] + TOUCHDOWN_HEIGHT
+        low = self._height() < TOUCHDOWN_HEIGHT
+        resting = self._position[2] - self._setpoint[2] > self._parameters.max_tracking_error / 2
+        if (
+            low
+            or seen.pose_age > self._flight.pose_patience
+            or (stalled > BLOCKED_TIME and resting)
+            or now - self._entered > self._landing_deadline()
+        ):
+            self._touch_down(now)
+        elif stalled > BLOCKED_TIME or (crossing and math.dist(self._setpoint, goal) < ARRIVAL):
+            self._begin_leg(now, Mode.LANDING, self._landing_goal())
+
+    def _landing_deadline(self) -> float:
+        """How long the guard may steer a landing, in s: the longest descent, and some patience."""
+        speed = min(self._flight.landing_speed, self._parameters.cruise_speed)
+        return float(self._world.high[2] - self._world.low[2]) / speed + self._flight.hold_patience
+
+    def _touch_down(self, now: float) -> None:
+        """Leave the rest to the vehicle, which knows when it stands."""
+        self._touching_down = True
+        if self._controller.mode == Mode.LANDING:
+            self._begin_leg(now, Mode.LANDING, self._surface(self._setpoint))
+        ground = self._surface(self._position)[2]
+        if self._stood_at is not None:
+            ground = min(ground, self._stood_at[2])
+        self._vehicle.land(now, ground, self._flight.landing_speed)
+
+    def _await_touchdown(self, now: float) -> None:
+        if self.state.control == Control.IDLE:
+            self._enter(now, Phase.LANDED, Mode.PASSIVE, self.reason)
+        elif self.state.control == Control.OTHER:
+            self._give_way(now)
+
+    def _await_pilot(self, now: float) -> None:
+        """Some vehicles report a pilot as they report stopped motors, so wait for rest too."""
+        pose = self.state.pose
+        resting = pose is not None and math.hypot(*pose.velocity) < RESTING_SPEED
+        low = self._height() < self._flight.start_tolerance
+        if self.state.control == Control.IDLE and resting and low:
+            self._enter(now, Phase.LANDED, Mode.PASSIVE, self.reason)
