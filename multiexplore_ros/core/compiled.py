@@ -47,7 +47,8 @@ def _compile(function: Function, **options: Any) -> Function:
     before = settings.CACHE_DIR
     settings.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename))
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+        options.update(cache=True, error_model="numpy", no_cfunc_wrapper=True)
+        return cast(Function, numba.njit(**options)(function))
     finally:
         settings.CACHE_DIR = before
 

@@ -94,3 +94,9 @@ def across(a: Vec, direction: Vec) -> Vec:
 @kernel
 def clamp(x: float, low: float, high: float) -> float:
     return min(max(x, low), high)
+
+
+@kernel
+def basis(axis: int) -> Vec:
+    """The unit vector along x, y or z."""
+    return (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2))
