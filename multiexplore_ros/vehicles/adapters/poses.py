@@ -36,7 +36,7 @@ class PoseSource:
     def __init__(self, link: Link) -> None:
         self._link = link
         self.pose: Pose | None = None
-        self.frame, self._placement = MAP, Placement(link.settings.origin)
+        self.frame, self.placement = MAP, Placement(link.settings.origin)
         self._refusal = ""
 
     def problem(self, now: float) -> str:
@@ -51,7 +51,7 @@ class PoseSource:
 
     def localise(self, setpoint: Floats, heading: Quaternion) -> tuple[Vec, Vec, Vec, Quaternion]:
         """Position, velocity, acceleration and orientation, in the vehicle's frame."""
-        back = self._placement.inverse()
+        back = self.placement.inverse()
         position, velocity, acceleration, _ = setpoint.tolist()
         return (
             back.point(position),
@@ -62,7 +62,7 @@ class PoseSource:
 
     def _place(self, frame: str) -> bool:
         try:
-            self.frame, self._placement = frame or MAP, self._link.placement(frame)
+            self.frame, self.placement = frame or MAP, self._link.placement(frame)
         except InputError as error:
             self._refusal = f"{error} (or name it in vehicle.world_frame)"
             return False
@@ -83,7 +83,7 @@ class OdometrySource(PoseSource):
         if not (plausible and is_rotation(orientation)):
             self._refusal = "the position, velocity or orientation is not usable"
         elif self._place(message.header.frame_id):
-            orientation, placement = normalised(orientation), self._placement
+            orientation, placement = normalised(orientation), self.placement
             if message.child_frame_id not in ("", message.header.frame_id):
                 velocity = rotate(orientation, velocity)
             self._refusal, self.pose = (
@@ -137,7 +137,7 @@ class MocapSource(PoseSource):
         if not self._place(header.frame_id):
             return
         stamp = header.stamp.sec + 1e-9 * header.stamp.nanosec
-        good = self._tracker.take(now, stamp, xyz(position), xyzw(orientation), self._placement)
+        good = self._tracker.take(now, stamp, xyz(position), xyzw(orientation), self.placement)
         self.pose, self._refusal = self._tracker.pose, self._tracker.problem
         if good and self._on_pose is not None and self.pose is not None:
             self._on_pose(self.pose)

@@ -1,0 +1,180 @@
+"""A Crazyflie behind Crazyswarm2's server, flown with full-state setpoints."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from crazyflie_interfaces.msg import FullState, Status
+from crazyflie_interfaces.srv import Arm, Land, NotifySetpointsStop
+from rclpy.duration import Duration
+from std_srvs.srv import Empty
+
+from multiexplore_ros.core.vectors import Floats
+from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link, put
+from multiexplore_ros.vehicles.adapters.poses import MocapSource
+from multiexplore_ros.vehicles.base import Control, Every, Order, VehicleState
+
+CAN_FLY, IS_FLYING, IS_TUMBLED, IS_LOCKED = 8, 16, 32, 64  # bits of Status.supervisor_info
+LOW_POWER, SHUTDOWN = 3, 4  # Status.pm_state
+EMPTY_CELL, FULL_CELL = 3.0, 4.2  # V
+STATUS_TIMEOUT = 3.5  # s; the server's default rate is 1 Hz
+RETRY_PERIOD = 0.5  # s
+SHORTEST_LANDING = 1.0  # s
+SETTLING_TIME = 0.5  # s between the planned end of a landing and disarming
+
+
+class _Request:
+    """A service that is called until it answers."""
+
+    def __init__(self, link: Link, kind: Any, name: str) -> None:
+        self._kind, self.name = kind, link.resolve(name)
+        self._client = link.node.create_client(kind, self.name)
+        self._retry = Every(RETRY_PERIOD)
+        self._calls: list[Any] = []
+
+    @property
+    def ready(self) -> bool:
+        return bool(self._client.service_is_ready())
+
+    def forget(self) -> None:
+        for call in self._calls:
+            self._client.remove_pending_request(call)
+        self._calls.clear()
+        self._retry.reset()
+
+    def answered(self, now: float, **fields: Any) -> bool:
+        if any(call.done() for call in self._calls):
+            return True
+        if self._retry.due(now) and self.ready:
+            if len(self._calls) > 10:
+                self._client.remove_pending_request(self._calls.pop(0))
+            self._calls.append(self._client.call_async(self._kind.Request(**fields)))
+        return False
+
+
+class CrazyswarmVehicle:
+    """The firmware cuts the motors 2 s after the last setpoint, so none is adopted in the air."""
+
+    def __init__(self, link: Link) -> None:
+        self._node = link.node
+        self._source = MocapSource(link, "" if link.settings.uses_mocap else link.resolve("pose"))
+        hint = "enable the `status` topic under firmware_logging"
+        self._status = Input(link, Status, link.resolve("status"), hint=hint)
+        self._setpoints = link.node.create_publisher(
+            FullState, link.resolve("cmd_full_state"), LATEST
+        )
+        self._arm, self._disarm = _Request(link, Arm, "arm"), _Request(link, Arm, "arm")
+        self._notify = _Request(link, NotifySetpointsStop, "notify_setpoints_stop")
+        self._land = _Request(link, Land, "land")
+        self._emergency = _Request(link, Empty, "emergency")
+        self._message, self._pace = FullState(), Every(1 / link.settings.setpoint_rate)
+        self._heading = self._source.heading()
+        self._order = Order.NONE
+        self._ground = self._duration = 0.0
+        self._down_at, self._disarmed_at = math.inf, -math.inf
+        self._services_found = False
+
+    def update(self, now: float) -> VehicleState:
+        status = self._status.message
+        flags = 0 if status is None else status.supervisor_info
+        self._carry_on(now, flags)
+        if status is None:
+            control = Control.UNKNOWN
+        elif self._order in (Order.FOLLOW, Order.LAND):
+            control = self._order.control
+        else:
+            # The status is slow, and says "flying" for a while after a landing of ours.
+            flying = flags & IS_FLYING and now > self._disarmed_at + STATUS_TIMEOUT
+            control = Control.OTHER if flying else Control.IDLE
+        return VehicleState(
+            control,
+            self._source.pose,
+            self._source.problem(now),
+            self._status.silence(now, STATUS_TIMEOUT) or _mishap(flags) or self._missing_service(),
+            _mishap(flags) or self._detail(control),
+            math.nan if status is None else _charge(status),
+        )
+
+    def engage(self, now: float) -> None:
+        self._arm.forget()
+        self._order, self._heading = Order.ENGAGE, self._source.heading()
+
+    def follow(self, now: float, setpoint: Floats) -> None:
+        if self._order != Order.FOLLOW or not self._pace.due(now):
+            return
+        message = self._message
+        position, velocity, acceleration, heading = self._source.localise(setpoint, self._heading)
+        message.header.frame_id = self._source.frame
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        put(message.pose.position, position)
+        put(message.pose.orientation, heading)
+        put(message.twist.linear, velocity)
+        put(message.acc, acceleration)
+        self._setpoints.publish(message)
+
+    def land(self, now: float, ground: float, speed: float) -> None:
+        if self._order not in (Order.ENGAGE, Order.FOLLOW):
+            return
+        for request in (self._notify, self._land, self._disarm):
+            request.forget()
+        pose = self._source.pose
+        x, y, z = (0.0, 0.0, ground) if pose is None else pose.position
+        self._ground = self._source.placement.inverse().point((x, y, ground))[2]
+        self._duration = max((z - ground) / speed, SHORTEST_LANDING)
+        self._down_at = math.inf if self._order == Order.FOLLOW else now
+        self._order = Order.LAND
+        self._descend(now)
+
+    def stop(self, now: float) -> None:
+        self._order = Order.STOP
+        self._emergency.forget()
+        self._emergency.answered(now)
+
+    def _carry_on(self, now: float, flags: int) -> None:
+        if self._order == Order.ENGAGE:
+            if self._arm.answered(now, arm=True) and flags & CAN_FLY:
+                self._order = Order.FOLLOW
+        elif self._order == Order.FOLLOW and not flags & CAN_FLY:
+            self._order = Order.NONE
+        elif self._order == Order.LAND:
+            self._descend(now)
+        elif self._order == Order.STOP:
+            self._emergency.answered(now)
+
+    def _descend(self, now: float) -> None:
+        """The firmware ignores a landing until it has been told that the setpoints have ended."""
+        if self._down_at == math.inf:
+            duration = Duration(seconds=self._duration).to_msg()
+            if self._notify.answered(now) and self._land.answered(
+                now, height=self._ground, duration=duration
+            ):
+                self._down_at = now + self._duration + SETTLING_TIME
+        elif now >= self._down_at and self._disarm.answered(now, arm=False):
+            self._order, self._disarmed_at = Order.NONE, now
+
+    def _missing_service(self) -> str:
+        if not self._services_found:
+            for request in (self._arm, self._notify, self._land, self._emergency):
+                if not request.ready:
+                    return f"the service {request.name} is missing"
+            self._services_found = True
+        return ""
+
+    def _detail(self, control: Control) -> str:
+        if self._order == Order.ENGAGE:
+            return "waiting for the Crazyflie to arm"
+        return "someone else flies the Crazyflie" if control == Control.OTHER else ""
+
+
+def _mishap(flags: int) -> str:
+    if flags & IS_LOCKED:
+        return "the Crazyflie is locked: restart it"
+    return "the Crazyflie has tumbled" if flags & IS_TUMBLED else ""
+
+
+def _charge(status: Any) -> float:
+    """A rough figure from one cell's voltage; the firmware's own warning overrides it."""
+    if status.pm_state in (LOW_POWER, SHUTDOWN):
+        return 0.0
+    return float(min(max((status.battery_voltage - EMPTY_CELL) / (FULL_CELL - EMPTY_CELL), 0), 1))

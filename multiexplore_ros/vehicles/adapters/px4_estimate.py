@@ -1,0 +1,164 @@
+"""PX4's topics, and its estimator: the origin, resets, and motion capture fed to it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from px4_msgs.msg import VehicleLocalPosition, VehicleOdometry
+from rclpy.publisher import Publisher
+from rclpy.qos import qos_profile_sensor_data
+
+from multiexplore_ros.core.vectors import ZERO, Vec
+from multiexplore_ros.vehicles.adapters.link import Input, Link
+from multiexplore_ros.vehicles.adapters.poses import MocapSource
+from multiexplore_ros.vehicles.base import Every, Pose
+from multiexplore_ros.vehicles.frames import (
+    Placement,
+    enu_from_ned,
+    from_yaw,
+    ned_from_enu,
+    ned_wxyz_from_enu,
+    yaw_enu_from_ned,
+    yaw_of,
+)
+
+FRAME_NED = 1
+FORWARD_PERIOD = 0.02  # s between poses sent to the estimator
+FRESH = 0.2  # s
+ESTIMATE_TIMEOUT = 1.0  # s
+SKEW = 0.15  # s by which the estimate and motion capture may be apart in time
+FLIGHT_ALLOWANCE = 3.0  # × mocap_agreement; in flight the margins cover a smaller disagreement
+HEADING_AGREEMENT = math.radians(20)
+_UNFUSED = "is it fused? See EKF2_EV_CTRL, EKF2_HGT_REF and EKF2_GPS_CTRL"
+
+
+def topic_name(kind: Any, direction: str, name: str) -> str:
+    """From 1.16 on, a message whose layout has changed carries its version in the topic's name."""
+    version = getattr(kind, "MESSAGE_VERSION", 0)
+    return f"fmu/{direction}/{name}" + (f"_v{version}" if version else "")
+
+
+def listen(
+    link: Link, kind: Any, name: str, on_message: Callable[[Any], None] | None = None
+) -> Input:
+    hint = "px4_msgs must be of the firmware's version, and the autopilot connected to its agent"
+    return Input(link, kind, link.resolve(topic_name(kind, "out", name)), on_message, hint)
+
+
+def speak(link: Link, kind: Any, name: str) -> Publisher:
+    topic = link.resolve(topic_name(kind, "in", name))
+    return link.node.create_publisher(kind, topic, qos_profile_sensor_data)
+
+
+class Estimate:
+    """The vehicle's pose in `map`, and the way back to the estimator's own coordinates."""
+
+    def __init__(self, link: Link) -> None:
+        self._settings = link.settings
+        self.flying = False
+        self._placement = Placement(link.settings.origin)
+        self._own: Pose | None = None
+        self._previous: Any = None  # the message behind `_own`
+        self._invalid = False
+        self._yaw_ned = math.nan  # held through a flight
+        self._input = listen(link, VehicleLocalPosition, "vehicle_local_position", self._take)
+        self._mocap: MocapSource | None = None
+        if link.settings.uses_mocap:
+            self._odometry = speak(link, VehicleOdometry, "vehicle_visual_odometry")
+            self._message, self._pace = _blank_odometry(), Every(FORWARD_PERIOD)
+            self._mocap = MocapSource(link, on_pose=self._forward)
+
+    def pose(self, now: float) -> tuple[Pose | None, str]:
+        """The best pose, and why it may be missing or old."""
+        if self._mocap is not None:
+            return self._mocap.pose, self._mocap.problem(now)
+        invalid = "PX4 has no valid position estimate" if self._invalid else ""
+        return self._own, self._input.silence(now, FRESH) or invalid
+
+    def problem(self, now: float) -> str:
+        """Why PX4 cannot be trusted to fly to a point that motion capture names."""
+        true, own = None if self._mocap is None else self._mocap.pose, self._own
+        if true is None or now - true.received > FRESH:
+            return ""
+        if own is None or now - own.received > ESTIMATE_TIMEOUT:
+            silence = self._input.silence(now, ESTIMATE_TIMEOUT)
+            return silence or f"PX4 has no position from motion capture; {_UNFUSED}"
+        allowed = self._settings.mocap_agreement * (FLIGHT_ALLOWANCE if self.flying else 1.0)
+        allowed += math.hypot(*true.velocity) * (SKEW + abs(true.received - own.received))
+        gap = math.dist(true.position, own.position)
+        if gap > allowed:
+            return f"PX4's estimate is {gap:.2f} m from motion capture; {_UNFUSED}"
+        if not self.flying and true.orientation is not None and own.orientation is not None:
+            turn = abs(math.remainder(yaw_of(true.orientation) - yaw_of(own.orientation), math.tau))
+            if turn > HEADING_AGREEMENT:
+                return f"PX4's heading is {math.degrees(turn):.0f}° from motion capture; {_UNFUSED}"
+        return ""
+
+    def localise(self, position: Vec) -> tuple[Vec, float]:
+        """A point of `map` in PX4's local NED frame, and the yaw to hold."""
+        return ned_from_enu(self._placement.inverse().point(position)), self._yaw_ned
+
+    def _take(self, message: Any) -> None:
+        position = enu_from_ned((message.x, message.y, message.z))
+        velocity = enu_from_ned((message.vx, message.vy, message.vz))
+        flags = message.xy_valid and message.z_valid and message.v_xy_valid and message.v_z_valid
+        self._invalid = not (flags and math.isfinite(sum(position + velocity) + message.heading))
+        if self._invalid:
+            return
+        now, previous = self._input.received, self._previous
+        if not self.flying or previous is None or self._own is None:
+            self._placement, self._yaw_ned = Placement(self._settings.origin), message.heading
+        else:
+            if message.heading_reset_counter != previous.heading_reset_counter:
+                self._yaw_ned = math.remainder(self._yaw_ned + message.delta_heading, math.tau)
+            if self._mocap is None:
+                self._absorb(reset_jump_ned(previous, message, now - self._own.received))
+        heading = from_yaw(yaw_enu_from_ned(message.heading))
+        self._own = Pose(self._placement.point(position), velocity, heading, now)
+        self._previous = message
+
+    def _absorb(self, jump_ned: Vec) -> None:
+        """The vehicle did not move when its estimate jumped, so the origin did."""
+        if jump_ned != ZERO:
+            east, north, up = enu_from_ned(jump_ned)
+            self._placement = Placement(self._placement.point((-east, -north, -up)))
+
+    def _forward(self, pose: Pose) -> None:
+        if self._pace.due(pose.received):
+            self._message.position[:] = ned_from_enu(pose.position)
+            attitude = pose.orientation
+            self._message.q[:] = math.nan if attitude is None else ned_wxyz_from_enu(attitude)
+            self._odometry.publish(self._message)
+
+
+def reset_jump_ned(old: Any, new: Any, elapsed: float) -> Vec:
+    """How far resets moved the estimate between two VehicleLocalPosition messages.
+
+    The deltas describe the last reset alone; after several, the jump is measured instead.
+    """
+    level = (new.xy_reset_counter - old.xy_reset_counter) % 256
+    height = (new.z_reset_counter - old.z_reset_counter) % 256
+    north, east, down = 0.0, 0.0, 0.0
+    if level == 1:
+        north, east = (float(value) for value in new.delta_xy)
+    elif level:
+        north, east = new.x - old.x - new.vx * elapsed, new.y - old.y - new.vy * elapsed
+    if height:
+        down = new.delta_z if height == 1 else new.z - old.z - new.vz * elapsed
+    return (north, east, down)
+
+
+def _blank_odometry() -> Any:
+    """NaN for all that is not measured; the variances then come from EKF2_EVP_NOISE and its kin."""
+    message = VehicleOdometry(pose_frame=FRAME_NED)
+    for unknown in (
+        message.velocity,
+        message.angular_velocity,
+        message.position_variance,
+        message.orientation_variance,
+        message.velocity_variance,
+    ):
+        unknown[:] = math.nan
+    return message
