@@ -1,0 +1,13 @@
+# A planner's order to its own controller. It is sent on every change, and five times a second.
+
+uint8 role                # Role in core/team.py
+bool lead                 # the team follows this robot
+float64 cruise_speed      # m/s; 0 stands for the team's
+bool has_target
+float64[3] target         # m
+float64[] control_points  # m: x, y, z, x, y, z, ... of the path's B-spline; empty for no path
+
+# Only passed on, in the robot's Status.
+string target_id
+uint32 pending
+string stuck

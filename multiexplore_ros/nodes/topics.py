@@ -1,0 +1,34 @@
+"""The name of every topic and service. A relative name lies in a robot's namespace.
+
+The vehicle adapters name their own topics. This module imports no ROS.
+"""
+
+# The whole fleet
+BEACONS = "/fleet/beacons"  # Beacon, between controllers
+BALLOTS = "/fleet/ballots"  # Ballot, between planners
+STATUS = "/fleet/status"  # Status
+PROGRESS = "/fleet/progress"  # Progress
+FLEET_COMMAND = "/fleet/command"  # std_msgs/String: a word of the Command service, for every robot
+DIAGNOSTICS = "/diagnostics"  # diagnostic_msgs/DiagnosticArray
+MAP = "/octomap_binary"  # octomap_msgs/Octomap; the default of the parameter `map_topic`
+
+# One robot
+SITUATION = "situation"  # Situation, from the controller to the planner
+DIRECTIVE = "directive"  # Directive, from the planner to the controller
+PATH = "path"  # nav_msgs/Path
+GOAL = "goal"  # geometry_msgs/PoseStamped: appends a target
+PILOT = "pilot"  # geometry_msgs/Twist: the velocity of an anchor, in `map`
+COMMAND_SERVICE = "command"  # Command
+TARGETS_SERVICE = "edit_targets"  # EditTargets
+
+# The built-in simulator
+CLOCK = "/clock"  # rosgraph_msgs/Clock
+STEP_DONE = "/simulator/step_done"  # std_msgs/Header: the node `frame_id` has reached `stamp`
+SENT_BEACONS, SENT_BALLOTS = "/simulator/beacons", "/simulator/ballots"  # into its radio
+HEARD_BEACONS, HEARD_BALLOTS = "radio/beacons", "radio/ballots"  # out of its radio
+ODOMETRY, ARMED, ARM, SETPOINT = "odom", "armed", "arm", "setpoint"  # as a generic vehicle
+
+
+def of_robot(robot: str, name: str) -> str:
+    """The full name of one of a robot's topics or services."""
+    return name if name.startswith("/") else f"/{robot}/{name}"
