@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,20 +38,31 @@ def _cache_folder(source: Path) -> str:
     sources = [source]
     for path in sources:
         sources += [other for other in dict.fromkeys(_imports(path)) if other not in sources]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    text = b"".join(path.read_bytes() for path in sources)
+    digest = hashlib.sha256(text + numba.__version__.encode()).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    digest += "-checked" if os.environ.get("NUMBA_BOUNDSCHECK") else ""
     return os.path.join(os.environ.get("NUMBA_CACHE_DIR") or home, "multiexplore_ros", digest)
+
+
+class _Locator(getattr(caching, "UserProvidedCacheLocator", object)):  # type: ignore[misc]
+    """Lets identical copies of the package share a cache. Numba before 0.62 does not ask it."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return Path(py_file).parent.name
 
 
 def _compile(function: Function, **options: Any) -> Function:
     settings: Any = numba.config
-    before = settings.CACHE_DIR
+    before = settings.CACHE_DIR, getattr(settings, "CACHE_LOCATOR_CLASSES", "")
     settings.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename))
+    settings.CACHE_LOCATOR_CLASSES = f"{__name__}._Locator,InTreeCacheLocator"
     try:
         options.update(cache=True, error_model="numpy", no_cfunc_wrapper=True)
         return cast(Function, numba.njit(**options)(function))
     finally:
-        settings.CACHE_DIR = before
+        settings.CACHE_DIR, settings.CACHE_LOCATOR_CLASSES = before
 
 
 def kernel(function: Function) -> Function:

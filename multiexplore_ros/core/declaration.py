@@ -62,7 +62,8 @@ class Declaration(NamedTuple):
         if not self.choices:
             return value
         if value.strip().lower() not in self.choices:
-            raise SettingError(self.name, f"must be one of {', '.join(self.choices)}, not {value!r}")
+            choices = ", ".join(self.choices)
+            raise SettingError(self.name, f"must be one of {choices}, not {value!r}")
         return value.strip().lower()
 
 

@@ -26,7 +26,7 @@ def filter_poles(parameters: Parameters) -> list[float]:
 
 
 def pack_gains(parameters: Parameters) -> Record:
-    """A GAINS record: every real-valued parameter under its own name, and what follows from them."""
+    """A GAINS record: every real-valued parameter by name, and what follows from them."""
     gains = np.zeros(1, GAINS)[0]
     for name in _DECLARED:
         gains[name] = getattr(parameters, name)

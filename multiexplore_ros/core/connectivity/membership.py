@@ -120,7 +120,7 @@ def assembled(network: Record) -> bool:
 
 @kernel
 def list_members(network: Record, members: Records, masks: NDArray[np.uint8]) -> int:
-    """Write one MEMBER row per known robot, and the present and missing bit sets; count the rows."""
+    """Write a MEMBER row per known robot and the present and missing bit sets; count the rows."""
     count = 0
     for byte in range(masks.shape[1]):
         masks[0, byte] = masks[1, byte] = 0

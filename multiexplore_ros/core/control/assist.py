@@ -97,17 +97,12 @@ def make_room(network: Record, gains: Record, motion: Record) -> tuple[Vec, floa
             length = distance(ends[0], ends[1]) / gains.sensing_range
             worth = beacon.demand * smooth_step(length, 0.4, 0.7)
             worth /= 1 + distance(point, middle) / gains.sensing_range
-            if worth > need and _idle(network, beacon.parent):
+            if worth > need and network.peers[beacon.parent].active:
                 gap, need = middle, worth
     if asked > 0:
         return scale(limit(pull, 1.0), 1.2 * gains.cruise_speed), asked
     speed = gains.cruise_speed * min(1.0, 3 * need)
     return limit(scale(sub(gap, point), RECRUIT_GAIN), speed), 0.0
-
-
-@kernel
-def _idle(network: Record, robot: int) -> bool:
-    return bool(network.peers[robot].known)
 
 
 @kernel
