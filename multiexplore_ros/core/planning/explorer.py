@@ -1,0 +1,206 @@
+"""The paper's planning algorithm: from connector to traveler to anchor, target after target."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from multiexplore_ros.core.planning.astar import NoPath
+from multiexplore_ros.core.planning.bids import prime_bid
+from multiexplore_ros.core.planning.members import in_role, stations, teammates
+from multiexplore_ros.core.planning.regroup import SEEK_SPEED, Regroup
+from multiexplore_ros.core.planning.targets import TargetState
+from multiexplore_ros.core.planning.visit import Visit
+from multiexplore_ros.core.team import Directive, Identity, Mode, Role, Situation
+
+if TYPE_CHECKING:
+    from multiexplore_ros.core.planning.election import Election
+    from multiexplore_ros.core.planning.journey import Chart
+    from multiexplore_ros.core.planning.queue import Entry, TargetQueue
+
+_NOTICE = 0.8  # s before its arrival at which the prime opens the election
+_PLANS_PER_UPDATE = 8  # a long run of unreachable targets must not silence the planner
+_IDLE = Directive()
+
+
+class Explorer:
+    """Works through one robot's queue, and turns its state into a directive."""
+
+    def __init__(
+        self, identity: Identity, chart: Chart, queue: TargetQueue, election: Election, speed: float
+    ) -> None:
+        self.directive = _IDLE
+        self.visit: Visit | None = None
+        self.regroup = Regroup(identity.robot, identity.fixed)
+        self._identity = identity
+        self._robot = identity.robot
+        self._chart = chart
+        self._queue = queue
+        self._election = election
+        self._speed = speed
+        self._is_prime = False
+        self._was_paused = False
+
+    @property
+    def stuck(self) -> str | None:
+        """Why this robot cannot go on with its targets, if it cannot."""
+        if self._queue.head is None or (self.visit and self.visit.anchored):
+            return None
+        if self.visit is None or self.regroup.paused:
+            return self.regroup.stuck
+        return self.visit.recovery.stuck
+
+    def update(self, now: float, dt: float, situation: Situation) -> None:
+        """Go on by dt seconds."""
+        is_anchor = self.visit is not None and self.visit.anchored
+        self.regroup.update(now, dt, self._chart, situation, free=not is_anchor)
+        if self.visit is not None:
+            self._go_on(now, dt, situation, self.visit)
+        may_travel = situation.mode == Mode.MISSION and not self.regroup.paused
+        if may_travel and self.visit is None and self._queue.head is not None:
+            self._begin(situation)
+        self._take_part(now, situation)
+        directive = self._direct()
+        if directive != self.directive:
+            self.directive = directive
+
+    def move_to(self, chart: Chart, situation: Situation | None) -> None:
+        """Change to a new map."""
+        self._chart, self.regroup.journey = chart, None
+        if self.visit is None or situation is None or self.visit.anchored:
+            return
+        self.visit.recovery.retreat = None
+        try:
+            self.visit.journey.move_to(chart, situation)
+        except NoPath as error:
+            if self.visit.entry is self._queue.head:
+                self._reject(self.visit.entry, f"the map changed: {error}")
+
+    def _begin(self, situation: Situation) -> None:
+        for _ in range(_PLANS_PER_UPDATE):
+            entry = self._queue.head
+            if entry is None:
+                return
+            try:
+                self.visit = Visit(self._robot, self._chart, situation, entry)
+            except NoPath as error:
+                self._reject(entry, str(error))
+            else:
+                self._queue.mark(entry, TargetState.TRAVELING)
+                return
+
+    def _go_on(self, now: float, dt: float, situation: Situation, visit: Visit) -> None:
+        if visit.entry is not self._queue.head:
+            self._end_visit()
+        elif situation.mode not in (Mode.MISSION, Mode.HOLD):
+            self._queue.mark(visit.entry, TargetState.QUEUED, "the robot left the mission")
+            self._end_visit()
+        elif visit.anchored:
+            visit.dwell(dt, situation)
+            if visit.is_done:
+                self._queue.close(visit.entry, TargetState.DONE)
+                self._end_visit()
+            elif visit.is_adrift and situation.mode == Mode.MISSION:
+                self._queue.mark(visit.entry, TargetState.QUEUED, "the robot left the target")
+                self._end_visit()
+        elif situation.mode == Mode.HOLD or self.regroup.paused:
+            self._was_paused = True
+            if self.regroup.stuck:
+                self._step_down()
+        else:
+            self._travel(now, dt, situation, visit)
+
+    def _travel(self, now: float, dt: float, situation: Situation, visit: Visit) -> None:
+        journey = visit.journey
+        if visit.has_arrived(situation):
+            visit.anchored = True
+            visit.dwell(0.0, situation)
+            self._queue.mark(visit.entry, TargetState.ANCHORED)
+            self._step_down()
+            return
+        if self._was_paused:  # a robot may have fallen silent on the old path
+            self._was_paused = False
+            journey.try_replan(situation)
+            journey.restart_watch()
+        if not self._is_prime:
+            journey.follow(dt, situation)
+            journey.restart_watch()
+        elif not visit.recovery.watch(dt, self._chart, situation, journey):
+            self._step_down()
+        elif self._election.won and (self._election.open or self._is_arriving(visit)):
+            self._election.invite(now)
+        if visit.recovery.stuck and stations(situation):
+            self._reject(visit.entry, f"the relay chain cannot reach it: {visit.recovery.stuck}")
+
+    def _is_arriving(self, visit: Visit) -> bool:
+        speed = visit.entry.target.cruise_speed or self._speed
+        left = visit.journey.remaining - self._chart.parameters.target_radius
+        return left < _NOTICE * speed
+
+    def _take_part(self, now: float, situation: Situation) -> None:
+        """Claim, vote, decide, and take up or lay down the role of prime."""
+        election, visit = self._election, self.visit
+        in_team = situation.mode == Mode.MISSION or (
+            situation.mode == Mode.HOLD and situation.assembled
+        )
+        if in_team and not self.regroup.paused:
+            whole = situation.present.bit_count() >= self._identity.team_size
+            election.claim_if_vacant(now, situation.present, whole)
+        else:
+            election.postpone_claim()
+
+        travels = visit is not None and not visit.anchored
+        is_candidate = travels and situation.mode == Mode.MISSION and not self.regroup.stuck
+        if election.open:
+            if visit and is_candidate and not election.won and not election.has_bid:
+                election.vote(now, self._bid(situation, visit))
+            elif visit or self._queue.head is None or situation.mode != Mode.HOLD:
+                election.vote(now)  # else the mission is about to start, and this robot will bid
+            # The role is laid down one update before the next prime is named.
+            if self.directive.role != Role.PRIME_TRAVELER:
+                election.decide(now, situation.present, lambda: self._sees_prime(situation))
+        if election.won and not (is_candidate or self._is_prime):
+            election.release()
+        self._is_prime = election.won
+        if visit and not self._is_prime:
+            visit.recovery.retreat = None
+
+    def _bid(self, situation: Situation, visit: Visit) -> float:
+        journey = visit.journey
+        remaining = math.fsum(journey.path.remaining(situation.point))
+        bid = prime_bid(self._chart.parameters, situation, self._robot, journey.goal, remaining)
+        return bid + visit.recovery.penalty
+
+    def _sees_prime(self, situation: Situation) -> bool:
+        return len(in_role(teammates(situation, self._robot), Role.PRIME_TRAVELER)) > 0
+
+    def _direct(self) -> Directive:
+        visit, search = self.visit, self.regroup.journey
+        role, path, target, speed = Role.CONNECTOR, None, None, self._speed
+        if visit is not None:
+            target = visit.journey.goal
+            speed = visit.entry.target.cruise_speed or speed
+            if visit.anchored:
+                return Directive(Role.ANCHOR, None, target, speed)
+            role = Role.PRIME_TRAVELER if self._is_prime else Role.SECONDARY_TRAVELER
+            path = (visit.recovery.retreat or visit.journey).path
+        if search is not None:
+            return Directive(role, search.path, target, SEEK_SPEED * self._speed, lead=True)
+        if visit is None:
+            return _IDLE
+        if self.regroup.paused:
+            return Directive(role, None, target, speed)
+        return Directive(role, path, target, speed, lead=self._is_prime)
+
+    def _reject(self, entry: Entry, reason: str) -> None:
+        self._queue.close(entry, TargetState.REJECTED, reason)
+        self._end_visit()
+
+    def _end_visit(self) -> None:
+        self.visit = None
+        self._step_down()
+
+    def _step_down(self) -> None:
+        if self._is_prime:
+            self._is_prime = False
+            self._election.release()

@@ -1,0 +1,99 @@
+"""What a prime traveler does when it makes no progress."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from multiexplore_ros.core.planning.astar import NoPath
+from multiexplore_ros.core.planning.journey import Chart, Journey, progress_step
+from multiexplore_ros.core.planning.members import in_role, places, silent, teammates
+from multiexplore_ros.core.team import Role
+
+if TYPE_CHECKING:
+    from multiexplore_ros.core.team import Situation
+
+PENALTY = 1e6  # m added to a bid for each hand-over: everyone else has a turn first
+STUCK_AFTER = 8  # stalls in a row
+
+
+class Recovery:
+    """The remedies for one target, in turn: a detour, a hand-over, a retreat toward the team."""
+
+    def __init__(self, robot: int) -> None:
+        self.penalty = 0.0
+        self.retreat: Journey | None = None
+        self.stuck: str | None = None
+        self._robot = robot
+        self._stalls = 0
+        self._failures = 0  # stalls that no anchor explains
+        self._nearest = math.inf  # the least remaining length at any stall
+        self._latest = math.inf  # the remaining length at the last stall
+        self._retreat_left = 0.0
+
+    def watch(self, dt: float, chart: Chart, situation: Situation, journey: Journey) -> bool:
+        """Look after the prime's journey for dt seconds. False means: hand over the role."""
+        parameters = chart.parameters
+        if self.retreat is not None:
+            self._go_on_retreating(dt, situation, journey, self.retreat)
+            return True
+        journey.follow(dt, situation)
+        if journey.remaining < self._latest - parameters.sensing_range:
+            self.stuck = None
+        if journey.stalled_for < parameters.stall_timeout:
+            return True
+        if journey.remaining < self._nearest - 2 * progress_step(parameters):
+            self._nearest, self._stalls, self._failures = journey.remaining, 0, 0
+            self.stuck = None
+        self._latest = journey.remaining
+        stays_prime = self._remedy(chart, situation, journey)
+        journey.restart_watch()
+        return stays_prime
+
+    def _remedy(self, chart: Chart, situation: Situation, journey: Journey) -> bool:
+        team = teammates(situation, self._robot)
+        anchors = places(in_role(team, Role.ANCHOR))
+        self._stalls += 1
+        self._failures += not anchors
+        is_stuck = not anchors and self._failures >= STUCK_AFTER
+        self.stuck = _diagnosis(chart, situation, journey) if is_stuck else None
+        if self._stalls % 3 == 2:
+            self.penalty += PENALTY
+            return False
+        if self._stalls % 3 == 0 and not anchors and len(team):
+            self._begin_retreat(chart, situation, team["position"])
+        else:
+            reach = chart.parameters.sensing_range
+            near = [place for place in places(team) if math.dist(place, situation.point) < reach]
+            journey.try_replan(situation, anchors + near)
+        return True
+
+    def _begin_retreat(self, chart: Chart, situation: Situation, team: np.ndarray) -> None:
+        """Make for the middle of the team, which gives slack to every taut link on the way."""
+        x, y, z = team[np.linalg.norm(team - team.mean(axis=0), axis=1).argmin()].tolist()
+        with contextlib.suppress(NoPath):
+            self.retreat = Journey(chart, situation, (x, y, z), chart.parameters.sensing_range / 2)
+            self._retreat_left = chart.parameters.stall_timeout * self._failures / 6
+
+    def _go_on_retreating(
+        self, dt: float, situation: Situation, journey: Journey, retreat: Journey
+    ) -> None:
+        retreat.follow(dt, situation)
+        self._retreat_left -= dt
+        if self._retreat_left <= 0:
+            self.retreat = None
+            journey.try_replan(situation)
+            journey.restart_watch()
+
+
+def _diagnosis(chart: Chart, situation: Situation, journey: Journey) -> str:
+    cause = "detours, hand-overs and retreats did not free the team"
+    lost = silent(situation)
+    for robot, place in zip(lost["robot"].tolist(), places(lost), strict=True):
+        if math.dist(place, situation.point) < chart.parameters.sensing_range:
+            cause = f"it must keep clear of where robot {robot} fell silent"
+    x, y, z = situation.point
+    return f"no progress at ({x:.1f}, {y:.1f}, {z:.1f}), {journey.remaining:.1f} m short: {cause}"

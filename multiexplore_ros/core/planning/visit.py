@@ -1,0 +1,64 @@
+"""The visit to one target: travel, then dwell."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from multiexplore_ros.core.planning.astar import NoPath
+from multiexplore_ros.core.planning.journey import Chart, Journey
+from multiexplore_ros.core.planning.members import flyers, stations
+from multiexplore_ros.core.planning.reach import arrival_radius, beyond_chain, visit_tolerance
+from multiexplore_ros.core.planning.recovery import Recovery
+
+if TYPE_CHECKING:
+    from multiexplore_ros.core.planning.queue import Entry
+    from multiexplore_ros.core.team import Situation
+
+DWELL_SURPLUS = 0.15  # s, so that a log sampled at 10 Hz shows the whole dwell
+_ADRIFT_TIMEOUT = 3.0  # s outside the ball, after which an anchor travels back
+
+
+class Visit:
+    """The state of the current target. Making one raises NoPath."""
+
+    def __init__(self, robot: int, chart: Chart, situation: Situation, entry: Entry) -> None:
+        self.entry = entry
+        self.recovery = Recovery(robot)
+        self.anchored = False
+        self._parameters = parameters = chart.parameters
+        self._dwelt = self._adrift = 0.0
+        self._was_inside = False
+        goal = entry.target.position
+        self.journey = Journey(chart, situation, goal, visit_tolerance(parameters))
+        for station in stations(situation):
+            reason = beyond_chain(chart.finder, parameters, station, goal, len(flyers(situation)))
+            if reason:
+                raise NoPath(reason)
+
+    @property
+    def is_done(self) -> bool:
+        """Whether the vehicle has stayed for the whole dwell."""
+        return self._dwelt >= self.entry.target.dwell + DWELL_SURPLUS
+
+    @property
+    def is_adrift(self) -> bool:
+        """Whether this anchor has been out of its ball for long, with no operator flying it."""
+        return self._adrift > _ADRIFT_TIMEOUT
+
+    def has_arrived(self, situation: Situation) -> bool:
+        """Whether the vehicle and the point that it follows are both well inside the ball."""
+        goal, radius = self.journey.goal, arrival_radius(self._parameters, situation.margin)
+        return (
+            math.dist(situation.vehicle, goal) < radius
+            and math.dist(situation.point, goal) < radius
+        )
+
+    def dwell(self, dt: float, situation: Situation) -> None:
+        """Count dt seconds at anchor. The dwell starts again if the vehicle leaves the ball."""
+        # An operator may use the whole ball; the guard then keeps the margin.
+        radius = self._parameters.target_radius - (0.0 if situation.piloted else situation.margin)
+        inside = math.dist(situation.vehicle, self.journey.goal) < radius
+        self._dwelt = self._dwelt + dt if inside and self._was_inside else 0.0
+        self._adrift = 0.0 if inside or situation.piloted else self._adrift + dt
+        self._was_inside = inside
