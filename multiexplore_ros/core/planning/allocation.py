@@ -72,10 +72,14 @@ class Allocation:
             self._publish(offer)
         else:
             bid, bidder = min(_tally(offer), _tally(known))
-            self._publish(known._replace(bid=bid, bidder=bidder, voters=offer.voters | known.voters))
+            self._publish(
+                known._replace(bid=bid, bidder=bidder, voters=offer.voters | known.voters)
+            )
         self.busy = True
 
-    def update(self, now: float, present: int, missing: int, cost: Callable[[Offer], float]) -> None:
+    def update(
+        self, now: float, present: int, missing: int, cost: Callable[[Offer], float]
+    ) -> None:
         """Bid, take what was won, and move this robot's own auction on. `cost` is in s."""
         self.waiting.expire(now, spared=self._awarded())
         self._conduct(now, present, missing)
@@ -169,7 +173,9 @@ class Allocation:
         """Answer an auction of this robot's that is over, or dates from before a restart."""
         if offer.serial >= self._serial:
             self._serial = offer.serial + 1
-            current = self._offers[self._robot] if self._lot else offer._replace(stage=Stage.SETTLED)
+            current = (
+                self._offers[self._robot] if self._lot else offer._replace(stage=Stage.SETTLED)
+            )
             self._publish(current._replace(serial=self._serial))
         elif self._robot in self._offers:
             self._unsent.setdefault(self._robot, 1)
@@ -177,7 +183,9 @@ class Allocation:
     def _vote(self, offer: Offer, cost: float) -> None:
         mine = (cost, self._robot) if cost < math.inf else (NO_BID, NOBODY)
         bid, bidder = min(mine, _tally(offer))
-        self._publish(offer._replace(bid=bid, bidder=bidder, voters=offer.voters | 1 << self._robot))
+        self._publish(
+            offer._replace(bid=bid, bidder=bidder, voters=offer.voters | 1 << self._robot)
+        )
 
     def _take(self, now: float, offer: Offer) -> None:
         try:

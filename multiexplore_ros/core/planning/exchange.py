@@ -36,7 +36,9 @@ class Exchange:
 
     def receive(self, now: float, ballot: Ballot, chart: Chart, position: Vec) -> bool:
         """Merge a ballot that is sound, news, and from a neighbour. True if it was."""
-        protocol, fleet, sender, boot, (x, y, z), term, holder, _, bid, bidder, voters, offer = ballot
+        protocol, fleet, sender, boot, (x, y, z), term, holder, _, bid, bidder, voters, offer = (
+            ballot
+        )
         identity, election = self._identity, self._election
         if protocol != PROTOCOL_VERSION:
             return self._drop("protocol")

@@ -125,7 +125,9 @@ class Regroup:
         if hears_nobody(situation, self._robot):
             # Its own radio may be the dead one. It moves only if nobody else can come.
             mobile = places(members[~members["fixed"] & ~members["linked"]])
-            others_will_come = any(chart.in_contact(*pair) for pair in itertools.combinations(mobile, 2))
+            others_will_come = any(
+                chart.in_contact(*pair) for pair in itertools.combinations(mobile, 2)
+            )
             if others_will_come or not beyond or self._elapsed < patience:
                 return {}
         elif not breaks:
