@@ -16,7 +16,9 @@ def weights(positions, world, p):
     """W, straight from its definition."""
     size, reach = len(positions), p.obstacle_clearance + p.obstacle_band
     length = np.linalg.norm(positions[:, None] - positions, axis=-1)
-    sight = np.array([[world.sight(tuple(a), tuple(b), reach) for b in positions] for a in positions])
+    sight = np.array(
+        [[world.sight(tuple(a), tuple(b), reach) for b in positions] for a in positions]
+    )
     edge = (length < p.sensing_range) & (sight >= p.obstacle_clearance) & ~np.eye(size, dtype=bool)
     apart = np.where(edge, step(length, p.separation, p.separation + p.separation_band), 1.0)
     alpha = np.outer(apart.prod(axis=1), apart.prod(axis=1)) / apart

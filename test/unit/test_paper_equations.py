@@ -30,7 +30,9 @@ sigmas = st.floats(1, 8)
 
 
 def gradient_of(function, point, h=1e-5):
-    return np.array([function(point + h * e) - function(point - h * e) for e in np.eye(3)]) / (2 * h)
+    return np.array([function(point + h * e) - function(point - h * e) for e in np.eye(3)]) / (
+        2 * h
+    )
 
 
 @given(unit_interval, sigmas)

@@ -20,7 +20,9 @@ def test_links_that_both_ends_protect_span_the_team_at_every_moment(seed):
     random, trees = np.random.default_rng(seed), set()
     for _ in range(5):
         for robot in range(team.size):
-            team.send(robot, random.uniform((-30, -30, 2), (30, 30, 12)), lead=random.random() < 0.2)
+            team.send(
+                robot, random.uniform((-30, -30, 2), (30, 30, 12)), lead=random.random() < 0.2
+            )
         for _ in team.fly(3):
             assert connected(team.size, team.protected())
             trees.add(tuple(parents(team)))
@@ -111,7 +113,9 @@ def test_a_bad_beacon_is_dropped_and_counted(change, reason):
     assert listener.situation().members.tobytes() == known
 
 
-@pytest.mark.parametrize(("other", "boxes"), [((6.1, 0, 5), []), ((4, 0, 5), [[(2, 0.5, 0), (2.1, 9, 9)]])])
+@pytest.mark.parametrize(
+    ("other", "boxes"), [((6.1, 0, 5), []), ((4, 0, 5), [[(2, 0.5, 0), (2.1, 9, 9)]])]
+)
 def test_a_robot_out_of_range_or_sight_is_not_heard(other, boxes):
     listener = IdealTeam([(0, 0, 5), other], world=World(BOUNDS, boxes)).run(1).robots[0]
     assert len(listener.situation().members) == 1

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.vectors import Vec, distance
 from multiexplore_ros.core.world.sight import segment_clearance
+from multiexplore_ros.core.world.tree import Obstacles
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.parameters import Parameters
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @kernel
-def linked(obstacles: Any, a: Vec, b: Vec, sensing_range: float, clearance: float) -> bool:
+def linked(obstacles: Obstacles, a: Vec, b: Vec, sensing_range: float, clearance: float) -> bool:
     """Whether a and b are closer than R_s, with a line of sight at least R_o from obstacles."""
     if not distance(a, b) < sensing_range:
         return False

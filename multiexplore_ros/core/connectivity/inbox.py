@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity.beacon import LINKS_PER_NEWS, NEWS_PER_BEACON
 from multiexplore_ros.core.connectivity.gate import linked
 from multiexplore_ros.core.connectivity.network import DROP_REASONS, NEIGHBOUR_AGE
 from multiexplore_ros.core.team import MAX_ROBOTS, MISSING_AGE, NOBODY, PROTOCOL_VERSION, Mode, Role
-from multiexplore_ros.core.vectors import Record, Records, Vec, clamp, distance, norm, vec
+from multiexplore_ros.core.vectors import Record, Vec, clamp, distance, norm, vec
+from multiexplore_ros.core.world.tree import Obstacles
 
 PROTOCOL, FLEET, MALFORMED, DUPLICATE_ID, OUT_OF_CONTACT, OUT_OF_ORDER = range(len(DROP_REASONS))
 ACCEPTED = -1
@@ -71,7 +69,9 @@ def _sound(beacon: Record, gains: Record) -> bool:
 
 
 @kernel
-def _verdict(network: Record, gains: Record, obstacles: Any, vehicle: Vec, beacon: Record) -> int:
+def _verdict(
+    network: Record, gains: Record, obstacles: Obstacles, vehicle: Vec, beacon: Record
+) -> int:
     """ACCEPTED, or the reason to drop the beacon."""
     if beacon.protocol != PROTOCOL_VERSION:
         return PROTOCOL
@@ -140,27 +140,20 @@ def _merge(network: Record, news: Record, delay: float) -> None:
 
 @kernel
 def receive(
-    network: Record,
-    gains: Record,
-    obstacles: Any,
-    vehicle: NDArray[np.float64],
-    beacons: Records,
-    chosen: NDArray[np.int64],
+    network: Record, gains: Record, obstacles: Obstacles, vehicle: Vec, beacon: Record
 ) -> None:
-    """Take in `beacons[chosen]`, as heard by a vehicle at `vehicle`."""
-    for index in chosen:
-        beacon = beacons[index]
-        sender = beacon.news[0].robot
-        if sender == network.robot and beacon.boot == network.boot:
-            continue
-        verdict = _verdict(network, gains, obstacles, vec(vehicle), beacon)
-        if verdict != ACCEPTED:
-            network.dropped[verdict] += 1
-            continue
-        peer = network.peers[sender]
-        age = _age(network, peer, beacon)
-        peer.received, peer.sent = network.now, network.now - age
-        network.last_heard = max(network.last_heard, network.now - (age - peer.latency))
-        network.beacons[sender] = beacon
-        for k in range(beacon.news_count):
-            _merge(network, beacon.news[k], age)
+    """Take in a beacon, as heard by a vehicle at `vehicle`."""
+    sender = beacon.news[0].robot
+    if sender == network.robot and beacon.boot == network.boot:
+        return
+    verdict = _verdict(network, gains, obstacles, vehicle, beacon)
+    if verdict != ACCEPTED:
+        network.dropped[verdict] += 1
+        return
+    peer = network.peers[sender]
+    age = _age(network, peer, beacon)
+    peer.received, peer.sent = network.now, network.now - age
+    network.last_heard = max(network.last_heard, network.now - (age - peer.latency))
+    network.beacons[sender] = beacon
+    for k in range(beacon.news_count):
+        _merge(network, beacon.news[k], age)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,6 +20,7 @@ from multiexplore_ros.core.vectors import (
     vec,
 )
 from multiexplore_ros.core.world.sight import nearest_contact
+from multiexplore_ros.core.world.tree import Obstacles
 
 DEAF_TIME = 0.18  # s: a robot that hears nobody for this long brakes
 # s. So this is how long a robot may have flown on after its last news, before it began to brake.
@@ -66,7 +65,7 @@ def _presence(network: Record, gains: Record, robot: int) -> int:
 
 
 @kernel
-def survey(network: Record, gains: Record, obstacles: Any, point: Vec) -> None:
+def survey(network: Record, gains: Record, obstacles: Obstacles, point: Vec) -> None:
     """Bring every peer up to the present, and list the neighbours with their lines of sight."""
     present, missing, count = 1, 0, 0
     reach = gains.obstacle_clearance + gains.obstacle_band

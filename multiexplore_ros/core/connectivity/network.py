@@ -104,9 +104,8 @@ NETWORK = np.dtype(
 )
 
 
-def new_network(identity: Identity) -> Record:
-    """The knowledge of a robot that has heard nobody yet."""
-    network = np.zeros(1, NETWORK)[0]
+def reset_network(network: Record, identity: Identity) -> None:
+    """Make a NETWORK record of zeros into the knowledge of a robot that has heard nobody yet."""
     for name in ("robot", "team_size", "fleet", "boot"):
         network[name] = getattr(identity, name)
     network["known_count"] = identity.robot + 1
@@ -121,7 +120,6 @@ def new_network(identity: Identity) -> Record:
     estimate["fiedler"] = math.sqrt(2) * np.sin(1.0 + np.arange(MAX_ROBOTS) ** 2)
     estimate["iterate"] = estimate["fiedler"][identity.robot]
     estimate["averages"][1] = estimate["crowding"] = 1.0
-    return network
 
 
 @kernel

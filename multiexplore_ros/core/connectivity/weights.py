@@ -7,7 +7,6 @@ neighbour pair that has i or j in it.
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from multiexplore_ros.core.vectors import (
     vec,
 )
 from multiexplore_ros.core.world.sight import segment_clearance
+from multiexplore_ros.core.world.tree import Obstacles
 
 
 @kernel
@@ -132,7 +132,7 @@ def lambda2_gradient(network: Record, gains: Record, point: Vec) -> Vec:
 
 @kernel
 def _fill_weights(
-    gains: Record, obstacles: Any, positions: Floats, crowding: Floats, weights: Floats
+    gains: Record, obstacles: Obstacles, positions: Floats, crowding: Floats, weights: Floats
 ) -> None:
     reach = gains.obstacle_clearance + gains.obstacle_band
     for i in range(len(positions)):
@@ -151,7 +151,7 @@ def _fill_weights(
                 weights[i, j] = weights[j, i] = weight
 
 
-def weight_matrix(obstacles: Any, positions: Floats, parameters: Parameters) -> Floats:
+def weight_matrix(obstacles: Obstacles, positions: Floats, parameters: Parameters) -> Floats:
     """W (n, n) for a whole team at `positions` (n, 3). For monitors: no robot knows this much."""
     points = np.ascontiguousarray(positions, dtype=np.float64)
     weights = np.zeros((len(points), len(points)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +13,8 @@ from multiexplore_ros.core.connectivity.beacon import BEACON
 from multiexplore_ros.core.connectivity.gate import in_contact
 from multiexplore_ros.core.connectivity.inbox import MAX_COORDINATE, MAX_SPEED, receive
 from multiexplore_ros.core.connectivity.membership import assembled, list_members
-from multiexplore_ros.core.connectivity.network import DROP_REASONS, LONG_AGO, new_network
-from multiexplore_ros.core.control.motion import MOTION
+from multiexplore_ros.core.connectivity.network import DROP_REASONS, LONG_AGO, reset_network
+from multiexplore_ros.core.control.motion import STATE
 from multiexplore_ros.core.control.reference_filter import transition_matrix
 from multiexplore_ros.core.control.tick import advance
 from multiexplore_ros.core.control.update import shadow, update
@@ -31,7 +32,8 @@ from multiexplore_ros.core.team import (
     Situation,
     Telemetry,
 )
-from multiexplore_ros.core.vectors import Floats, Record, Records, Vec, norm, store, vec
+from multiexplore_ros.core.vectors import Floats, Records, Vec, norm, store, vec
+from multiexplore_ros.core.world.tree import Obstacles
 from multiexplore_ros.core.world.world import World, as_vec
 
 _NO_PATH = np.zeros((2, COLUMNS))
@@ -52,9 +54,11 @@ class Controller:
         if not 0 <= identity.robot < MAX_ROBOTS or identity.team_size > MAX_ROBOTS:
             raise InputError(f"a team has at most {MAX_ROBOTS} robots, with ids from 0")
         self.identity, self.parameters = identity, parameters
-        self._gains = pack_gains(parameters)
-        self._network = new_network(identity)
-        self._motion = motion = np.zeros(1, MOTION)[0]
+        self._state = np.zeros(1, STATE)
+        self._gains, self._motion, self._network = self._state[0]
+        self._state["gains"] = pack_gains(parameters)
+        reset_network(self._network, identity)
+        motion = self._motion
         motion["transition"] = transition_matrix(filter_poles(parameters), TICK)
         motion["vehicle"] = _finite(position, "position")
         motion["fixed"], motion["leeway"] = identity.fixed, 1.0
@@ -62,7 +66,8 @@ class Controller:
         motion["margin"] = parameters.tracking_margin
         shadow(self._gains, motion)
         self.setpoint: Floats = motion["setpoint"]  # position, velocity, acceleration, jerk
-        self._vehicle = motion["vehicle"]
+        self._neighbours, self._dropped = self._network["neighbours"], self._network["dropped"]
+        self._weights, self._held = self._network["peers"]["weight"], self._network["peers"]["held"]
         self._matrix = np.empty((MAX_ROBOTS, MAX_ROBOTS + 8))  # rows off a power of two cache well
         self._outbox = np.zeros(1, BEACON)
         self._members = np.zeros(MAX_ROBOTS, MEMBER)
@@ -120,37 +125,28 @@ class Controller:
 
     def observe(self, position: Floats, velocity: Floats, age: float = 0.0) -> None:
         """Take the vehicle's state as measured `age` seconds ago. An absurd one is ignored."""
-        _observe(self._motion, position, velocity, float(age))
+        _observe(self._state, position, velocity, float(age))
 
     def receive(self, beacons: Records, chosen: NDArray[np.int64] | None = None) -> None:
         """Take BEACON records off the radio: all of them, or those with the indices `chosen`."""
         if chosen is None:
             chosen = np.arange(len(beacons))
-        receive(self._network, self._gains, self._obstacles, self._vehicle, beacons, chosen)
+        _receive(self._state, self._obstacles, beacons, chosen)
 
     def update(self) -> Records:
         """The slow step. Returns the beacon to broadcast, which the next call overwrites."""
-        update(
-            self._network,
-            self._gains,
-            self._motion,
-            self._obstacles,
-            self._fence,
-            self._table,
-            self._matrix,
-            self._outbox,
-        )
+        update(self._state, self._obstacles, self._fence, self._table, self._matrix, self._outbox)
         return self._outbox
 
     def advance(self, ticks: int, trace: Floats | None = None) -> None:
         """Run ticks of 1 ms, and write the setpoint after each to `trace` (ticks, 4, 3)."""
         trace = _NO_TRACE if trace is None else trace
-        advance(self._network, self._gains, self._motion, self._table, ticks, trace)
+        advance(self._state, self._table, ticks, trace)
 
     def situation(self) -> Situation:
         """What the planner needs to know."""
         count, point, vehicle, margin, piloted, whole = _situation(
-            self._network, self._motion, self._members, self._masks
+            self._state, self._members, self._masks
         )
         masks, size = self._masks.tobytes(), MAX_ROBOTS // 8
         present = int.from_bytes(masks[:size], "little")
@@ -162,19 +158,17 @@ class Controller:
 
     def telemetry(self) -> Telemetry:
         """What people may want to watch."""
-        network, motion = self._network, self._motion
-        peers = network["peers"][: network["known_count"]]
-        neighbours = network["neighbours"][: network["neighbour_count"]]
-        virtual, point, values, parent = _telemetry(network, motion)
+        virtual, point, values, parent, count = _telemetry(self._state)
+        neighbours = self._neighbours[:count]
         return Telemetry(
             virtual,
             point,
             *values,
             parent,
             tuple(neighbours.tolist()),
-            tuple(peers["weight"][neighbours].tolist()),
-            tuple(peers["held"].nonzero()[0].tolist()),
-            dict(zip(DROP_REASONS, network["dropped"].tolist(), strict=True)),
+            tuple(self._weights[neighbours].tolist()),
+            tuple(self._held.nonzero()[0].tolist()),
+            dict(zip(DROP_REASONS, self._dropped.tolist(), strict=True)),
         )
 
 
@@ -200,7 +194,17 @@ def _finite(values: Vec | Floats, name: str) -> Vec:
 
 
 @kernel
-def _observe(motion: Record, position: Floats, velocity: Floats, age: float) -> None:
+def _receive(
+    state: Records, obstacles: Obstacles, beacons: Records, chosen: NDArray[np.int64]
+) -> None:
+    vehicle = vec(state[0].motion.vehicle)
+    for index in chosen:
+        receive(state[0].network, state[0].gains, obstacles, vehicle, beacons[index])
+
+
+@kernel
+def _observe(state: Records, position: Floats, velocity: Floats, age: float) -> None:
+    motion = state[0].motion
     if norm(vec(position)) < MAX_COORDINATE and norm(vec(velocity)) < MAX_SPEED and abs(age) < 60:
         store(motion.vehicle, vec(position))
         store(motion.vehicle_velocity, vec(velocity))
@@ -209,18 +213,18 @@ def _observe(motion: Record, position: Floats, velocity: Floats, age: float) -> 
 
 @kernel
 def _situation(
-    network: Record, motion: Record, members: Records, masks: NDArray[np.uint8]
+    state: Records, members: Records, masks: NDArray[np.uint8]
 ) -> tuple[int, Vec, Vec, float, bool, bool]:
+    network, motion = state[0].network, state[0].motion
     count = list_members(network, members, masks)
     point, vehicle = vec(motion.point), vec(motion.vehicle)
     return count, point, vehicle, motion.margin, motion.piloted, assembled(network)
 
 
 @kernel
-def _telemetry(
-    network: Record, motion: Record
-) -> tuple[Vec, Vec, tuple[float, float, float, float, float, float, float, float, float], int]:
-    """The first fields of Telemetry, in its order."""
+def _telemetry(state: Records) -> tuple[Vec, Vec, Any, int, int]:
+    """The first fields of Telemetry, in its order, and the number of neighbours."""
+    network, motion = state[0].network, state[0].motion
     values = (
         network.estimate.lambda2,
         network.estimate.fiedler[network.robot],
@@ -233,4 +237,4 @@ def _telemetry(
         network.now - max(network.last_heard, 0.0),
     )
     virtual = vec(motion.virtual_point) if motion.decoupled else vec(motion.point)
-    return virtual, vec(motion.point), values, network.tree.parent
+    return virtual, vec(motion.point), values, network.tree.parent, network.neighbour_count

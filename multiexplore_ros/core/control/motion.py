@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from multiexplore_ros.core.connectivity.network import NETWORK
+from multiexplore_ros.core.gains import GAINS
 from multiexplore_ros.core.world.sight import MAX_CONTACTS
 
 MAX_LIMITS = 64
@@ -65,3 +67,6 @@ MOTION = np.dtype(
     ],
     align=True,
 )
+
+# Python hands compiled code an array of one STATE. A bare record would cost 15 µs per call.
+STATE = np.dtype([("gains", GAINS), ("motion", MOTION), ("network", NETWORK)], align=True)

@@ -42,7 +42,7 @@ from multiexplore_ros.core.world.tree import Obstacles
 LEEWAY_TIME = 5.0  # s for which the default policy's secondaries ignore a struggling prime
 GOAL_GAIN = 1.2  # 1/s
 RELOCATE_UPDATES = 8  # between searches of the whole path for its closest point
-REJOIN_DISTANCE = 0.1  # of R_z
+REJOIN_DISTANCE = 0.2  # of R_z
 
 
 @kernel
@@ -111,7 +111,8 @@ def _decouple(gains: Record, motion: Record) -> None:
     if not motion.decoupled:
         virtual = point
     back = distance(point, virtual) < REJOIN_DISTANCE * gains.target_radius
-    motion.decoupled = motion.piloted or (motion.role == Role.ANCHOR and not back)
+    returning = motion.decoupled and motion.role == Role.ANCHOR and not back
+    motion.decoupled = motion.piloted or returning
     rate = UPDATE_PERIOD * gains.anchor_gain / gains.velocity_gain / gains.target_radius
     store(motion.virtual_point, add_scaled(virtual, sub(vec(motion.target), virtual), min(rate, 1)))
 

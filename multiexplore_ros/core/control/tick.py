@@ -12,6 +12,7 @@ from multiexplore_ros.core.vectors import (
     ZERO,
     Floats,
     Record,
+    Records,
     Vec,
     add,
     add_scaled,
@@ -51,10 +52,9 @@ def _tick(gains: Record, motion: Record, table: Floats, stale: bool) -> None:
 
 
 @kernel
-def advance(
-    network: Record, gains: Record, motion: Record, table: Floats, ticks: int, trace: Floats
-) -> None:
+def advance(state: Records, table: Floats, ticks: int, trace: Floats) -> None:
     """Run `ticks` ticks, and write the setpoint after each to `trace` (n, 4, 3) while it lasts."""
+    network, gains, motion = state[0].network, state[0].gains, state[0].motion
     for k in range(ticks):
         motion.ticks += 1
         network.now = motion.ticks * TICK

@@ -90,9 +90,7 @@ def _tell_motion(network: Record, motion: Record, beacon: Record) -> None:
 
 @kernel
 def update(
-    network: Record,
-    gains: Record,
-    motion: Record,
+    state: Records,
     obstacles: Obstacles,
     fence: Floats,
     table: Floats,
@@ -100,6 +98,7 @@ def update(
     outbox: Records,
 ) -> None:
     """Prepare the coming ticks, and write this robot's beacon to `outbox[0]`."""
+    network, gains, motion = state[0].network, state[0].gains, state[0].motion
     if motion.mode == Mode.PASSIVE:
         shadow(gains, motion)
     _measure_margin(gains, motion)
