@@ -1,0 +1,115 @@
+"""What a scenario scripts: targets that become known, operators that fly, and faults."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections import deque
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
+from multiexplore_ros.core.team import NOBODY
+
+if TYPE_CHECKING:
+    from multiexplore_ros.core.vectors import Vec
+    from multiexplore_ros.formats.scenario import PilotSegment, Scenario
+
+
+class Assignment(NamedTuple):
+    """A target of the scenario, with an id."""
+
+    at: float  # s into the mission; never before the target ahead of it in a robot's list
+    robot: int  # NOBODY if the team is to choose
+    target: Target
+    pilot: tuple[PilotSegment, ...]
+
+
+class Stick(NamedTuple):
+    """What a scripted operator does now."""
+
+    robot: int
+    id: str  # of the target
+    velocity: Vec | None  # None: the operator says that the target is done
+
+
+def assignments(scenario: Scenario) -> list[Assignment]:
+    """Every target, in order of time. Those without an id get `uav1-1`, `uav1-2`, `team-1`, …"""
+    owners = [(i, robot.name, robot.targets) for i, robot in enumerate(scenario.robots)]
+    owners.append((NOBODY, "team", scenario.team_targets))
+    taken = {item.target.id for _, _, items in owners for item in items} | {""}
+    result = []
+    for robot, name, items in owners:
+        at, number = 0.0, 0
+        for target, wanted_at, pilot in items:
+            at = wanted_at if robot == NOBODY else max(at, wanted_at)
+            if not target.id:
+                while target.id in taken:
+                    number += 1
+                    target = dataclasses.replace(target, id=f"{name[:56]}-{number}")
+                taken.add(target.id)
+            result.append(Assignment(at, robot, target, pilot))
+    return sorted(result, key=lambda assignment: assignment.at)
+
+
+class Schedule:
+    """Plays a scenario's script. `t` is the time into the mission, in s, and never goes back."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._waiting = deque(assignments(scenario))
+        self._scripts = {item.target.id: item for item in self._waiting if item.pilot}
+        self._piloted: dict[str, tuple[int, float]] = {}  # by target id: robot, start time
+        self._faults = scenario.faults
+        self._count = len(scenario.robots)
+
+    def due(self, t: float) -> list[Assignment]:
+        """The targets that have become known since the last call."""
+        result = []
+        while self._waiting and self._waiting[0].at <= t:
+            result.append(self._waiting.popleft())
+        return result
+
+    def alive(self, t: float) -> NDArray[np.bool_]:
+        """Which robots have not crashed."""
+        alive = np.ones(self._count, bool)
+        for fault in self._faults:
+            if fault.kind == "crash" and t >= fault.at:
+                alive[fault.robot] = False
+        return alive
+
+    def on_air(self, t: float) -> NDArray[np.bool_]:
+        """Which robots can send and receive."""
+        on_air = self.alive(t)
+        for fault in self._faults:
+            if fault.at <= t < fault.at + fault.duration:
+                on_air[fault.robot] = False
+        return on_air
+
+    def note(self, t: float, progress: Progress) -> None:
+        """Take a planner's event. A scripted operator flies while the robot is anchored."""
+        if progress.state is TargetState.ANCHORED and progress.id in self._scripts:
+            self._piloted.setdefault(progress.id, (progress.robot, t))
+        else:
+            self._piloted.pop(progress.id, None)
+
+    def sticks(self, t: float) -> list[Stick]:
+        """Each operator's command. After its script, an operator ends an endless dwell, once."""
+        result = []
+        for id, (robot, start) in list(self._piloted.items()):
+            script = self._scripts[id]
+            velocity = _velocity_at(script.pilot, t - start)
+            if velocity is None:
+                del self._piloted[id]
+            if velocity is not None or math.isinf(script.target.dwell):
+                result.append(Stick(robot, id, velocity))
+        return result
+
+
+def _velocity_at(segments: tuple[PilotSegment, ...], elapsed: float) -> Vec | None:
+    for velocity, duration in segments:
+        if elapsed < duration:
+            return velocity
+        elapsed -= duration
+    return None
