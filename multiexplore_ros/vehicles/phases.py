@@ -15,7 +15,7 @@ from multiexplore_ros.core.team import Mode, Presence
 from multiexplore_ros.core.vectors import ZERO, Vec
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.vehicles.base import Control, Every, Vehicle, VehicleState
-from multiexplore_ros.vehicles.checks import RESTING_SPEED, Escalation, Evidence, faults, refusals
+from multiexplore_ros.vehicles.checks import RADIO_TIMEOUT, RESTING_SPEED, Escalation, Evidence, faults, refusals
 from multiexplore_ros.vehicles.ground import free_column, pads, surface_below
 from multiexplore_ros.vehicles.settings import FlightSettings
 
@@ -182,7 +182,9 @@ class Supervisor:
         if self._radio_poll.due(now):
             telemetry = self._controller.telemetry()
             overheard = telemetry.dropped["out_of_contact"]
-            if overheard != self._overheard or telemetry.neighbours:
+            members = self._controller.situation().members
+            recent = (members["robot"] != self._robot) & (members["age"] < RADIO_TIMEOUT / 3)
+            if overheard != self._overheard or recent.any():
                 self._radio_seen = now
             self._overheard, self._silence = overheard, telemetry.silence
 
@@ -378,11 +380,11 @@ class Supervisor:
         stalled = self._leg.stalled_for(now, self._position)
         crossing = goal[2] > self._surface(goal)[2] + TOUCHDOWN_HEIGHT
         low = self._height() < TOUCHDOWN_HEIGHT
-        resting = self._position[2] - self._setpoint[2] > self._parameters.max_tracking_error / 2
+        stuck = self._controller.tracking_error > self._parameters.max_tracking_error / 2
         if (
             low
             or seen.pose_age > self._flight.pose_patience
-            or (stalled > BLOCKED_TIME and resting)
+            or (stalled > BLOCKED_TIME and stuck)
             or now - self._entered > self._landing_deadline()
         ):
             self._touch_down(now)
