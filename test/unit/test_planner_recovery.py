@@ -1,0 +1,168 @@
+"""Stalls, missing members and split teams."""
+
+import math
+
+import pytest
+from support.planning_team import Team, row
+
+from multiexplore_ros.core.planning.targets import Target, TargetState
+from multiexplore_ros.core.team import Mode, Presence, Role
+
+
+def split(team, *parts, lost=Presence.MISSING):
+    """Robots hear only their own part. Those in no part are dead."""
+    part_of = {robot: part for part in parts for robot in part}
+    team.dead = set(team.robots) - set(part_of)
+    team.hears = lambda a, b: b in part_of.get(a, ())
+    team.presence = lambda a, b: Presence.PRESENT if team.hears(a, b) else lost
+
+
+def leaders(team):
+    return [k for k in team.robots if k not in team.dead and team.planners[k].directive.lead]
+
+
+def least_gap(path, place):
+    return path.remaining(place)[1]
+
+
+def test_a_stalled_prime_plans_round_the_crowd_and_then_hands_over():
+    team = Team([(0, 0, 5), (0, 3, 5), (4, 0, 5)], sensing_range=60.0)
+    team.frozen = {0}
+    team.append(0, Target((0, 10, 5), 0.0))
+    team.append(2, Target((4, -30, 5), 0.0))
+    team.run(5)
+    assert least_gap(team.planners[0].directive.path, (0, 3, 5)) < 0.1
+    team.run(2)
+    assert least_gap(team.planners[0].directive.path, (0, 3, 5)) > 1.0
+    team.run(7)
+    assert team.primes == [0, 2]
+    team.frozen.clear()
+    team.finish()
+    assert team.primes == [0, 2, 0]
+
+
+def test_a_prime_that_cannot_go_on_retreats_then_says_why_and_keeps_trying():
+    team = Team(row(4, 3.0), sensing_range=6.0, stall_timeout=1.0)
+    team.frozen = {0}
+    team.append(0, Target((-30, 0, 5), 0.0))
+    planner = team.planners[0]
+    team.run_until(lambda: planner.directive.path and planner.directive.path.end[0] > 0)
+    assert planner.stuck is None
+    team.run_until(lambda: planner.stuck)
+    assert "no progress at (0.0, 0.0, 5.0), 30.0 m short" in planner.stuck
+    team.frozen.clear()
+    team.run_until(lambda: planner.stuck is None)
+    assert planner.pending == 1
+
+
+def test_waiting_for_an_anchor_is_not_being_stuck():
+    team = Team(row(2), stall_timeout=1.0)
+    team.append(1, Target((2, 0, 5), math.inf))
+    team.append(0, Target((-30, 0, 5)))
+    team.frozen = {0}
+    for _ in range(60):
+        team.run(0.5)
+        assert team.planners[0].stuck is None
+
+
+def test_a_slow_prime_is_not_stalled():
+    team = Team(row(2), sensing_range=6.0)
+    team.append(0, Target((-30, 0, 5), cruise_speed=0.03))
+    team.run(1)
+    path = team.planners[0].directive.path
+    team.run(15)
+    assert team.planners[0].directive.path is path
+
+
+def test_with_a_station_a_lasting_stall_rejects_the_target():
+    team = Team(row(3), fixed={0}, sensing_range=6.0, stall_timeout=1.0)
+    team.frozen = {2}
+    id = team.append(2, Target((8, 0, 5)))
+    team.finish()
+    assert team.last(id).state is TargetState.REJECTED
+    assert "relay chain" in team.last(id).reason
+
+
+def test_travelers_pause_for_a_missing_member_while_anchors_finish():
+    team = Team(row(4), sensing_range=60.0)
+    team.append(0, Target((20, 0, 5), 0.0, "far"))
+    team.append(1, Target((2, 0, 5), 2.0, "here"))
+    team.run(0.5)
+    split(team, {0, 1, 2})
+    team.run(15)
+    assert team.last("here").state is TargetState.DONE
+    order = team.planners[0].directive
+    assert (order.role, order.path, leaders(team)) == (Role.PRIME_TRAVELER, None, [])
+
+    split(team, {0, 1, 2}, lost=Presence.GONE)
+    team.run(0.2)
+    assert least_gap(team.planners[0].directive.path, team.positions[3]) > 2.0
+    team.finish()
+
+
+def test_both_parts_seek_the_break_at_half_speed():
+    team = Team(row(5, 5.0), sensing_range=6.0)
+    team.run(1)
+    split(team, {0, 1}, {3, 4})
+    team.run(1)
+    assert leaders(team) == [1, 3]
+    assert team.planners[1].directive.cruise_speed == 1.5
+    assert team.run_until(lambda: math.dist(team.positions[1], team.positions[3]) < 5.0) < 2
+
+
+def test_the_part_without_the_lowest_id_searches_on():
+    team = Team(row(5, 5.0), sensing_range=6.0)
+    team.run(1)
+    split(team, {0, 1}, {3, 4})
+    team.frozen = {1}
+    team.run(7)
+    assert team.positions[3][0] < 7.5
+    assert not team.planners[1].directive.lead
+
+
+def test_a_robot_that_hears_nobody_stays_and_the_rest_find_it():
+    team = Team(row(5, 5.0), sensing_range=6.0)
+    team.append(4, Target((20, 30, 5)))
+    team.step()
+    split(team, {0, 1, 2}, {4})
+    team.run(8)
+    assert math.dist(team.positions[2], team.positions[4]) < 3.0
+    team.run(30)
+    split(team, {0, 1, 2}, {4}, lost=Presence.GONE)
+    team.run(10)
+    assert team.positions[4] == (20, 0, 5)
+    assert "hears no other robot" in team.planners[4].stuck
+    assert team.role(4) != Role.PRIME_TRAVELER
+
+
+def test_two_lone_survivors_wait_and_then_find_each_other():
+    team = Team(row(3, 5.0), sensing_range=6.0)
+    team.run(1)
+    split(team, {0}, {2})
+    team.run(5)
+    assert team.positions == row(3, 5.0)
+    assert team.run_until(lambda: math.dist(team.positions[0], team.positions[2]) < 5.0) < 10
+
+
+def test_a_robot_whose_team_has_landed_goes_on_alone():
+    team = Team(row(2))
+    team.modes[1] = Mode.PASSIVE
+    split(team, {0}, lost=Presence.GONE)
+    id = team.append(0, Target((0, 9, 5), 0.0))
+    team.finish()
+    assert team.last(id).state is TargetState.DONE
+
+
+@pytest.mark.parametrize("mode", [Mode.LANDING, Mode.MISSION])
+def test_the_place_of_a_neighbour_that_landed_is_sought_but_not_an_old_crash(mode):
+    team = Team(row(5, 5.0), sensing_range=6.0)
+    team.run(1)
+    team.modes[2] = mode
+    lost = {2: Presence.GONE if mode == Mode.LANDING else Presence.MISSING}
+    team.presence = lambda _, robot: lost.get(robot, Presence.PRESENT)
+    team.run(1)
+    lost[2] = Presence.GONE
+    team.run(1)
+    lost |= {3: Presence.MISSING, 4: Presence.MISSING}
+    team.run(1)
+    assert team.planners[1].directive.lead == (mode == Mode.LANDING)
