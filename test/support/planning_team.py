@@ -45,6 +45,7 @@ class Team:
         self.modes = [Mode.MISSION for _ in starts]
         self.frozen = set()
         self.dead = set()
+        self.last_seen = {}
         self.piloted = set()
         self.hears = lambda receiver, sender: True
         self.presence = lambda observer, robot: Presence.PRESENT
@@ -130,6 +131,9 @@ class Team:
         members["presence"] = presence
         members["age"] = [0.0 if state == Presence.PRESENT else 5.0 for state in presence]
         members["linked"] = [self.linked(observer, robot) for robot in self.robots]
+        for robot, place in self.last_seen.items():
+            if presence[robot] != Presence.PRESENT:
+                members["position"][robot] = place
         present, missing = (
             sum(1 << robot for robot in self.robots if presence[robot] == state)
             for state in (Presence.PRESENT, Presence.MISSING)

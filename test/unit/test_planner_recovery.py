@@ -2,7 +2,6 @@
 
 import math
 
-import pytest
 from support.planning_team import Team, row
 
 from multiexplore_ros.core.planning.targets import Target, TargetState
@@ -12,6 +11,7 @@ from multiexplore_ros.core.team import Mode, Presence, Role
 def split(team, *parts, lost=Presence.MISSING):
     """Robots hear only their own part. Those in no part are dead."""
     part_of = {robot: part for part in parts for robot in part}
+    team.last_seen = team.last_seen or dict(enumerate(team.positions))
     team.dead = set(team.robots) - set(part_of)
     team.hears = lambda a, b: b in part_of.get(a, ())
     team.presence = lambda a, b: Presence.PRESENT if team.hears(a, b) else lost
@@ -135,13 +135,14 @@ def test_a_robot_that_hears_nobody_stays_and_the_rest_find_it():
     assert team.role(4) != Role.PRIME_TRAVELER
 
 
-def test_two_lone_survivors_wait_and_then_find_each_other():
-    team = Team(row(3, 5.0), sensing_range=6.0)
-    team.run(1)
-    split(team, {0}, {2})
-    team.run(5)
-    assert team.positions == row(3, 5.0)
-    assert team.run_until(lambda: math.dist(team.positions[0], team.positions[2]) < 5.0) < 10
+def test_a_path_ends_on_the_far_side_of_a_target_from_a_silent_robot():
+    team = Team([(0, 0, 5), (2, 0, 5), (0, 9.5, 5)])
+    split(team, {0, 1}, lost=Presence.GONE)
+    team.append(0, Target((0, 10, 5)))
+    team.step()
+    path = team.planners[0].directive.path
+    assert least_gap(path, team.positions[2]) > 1.2
+    assert math.dist(path.end, (0, 10, 5)) < 1.1
 
 
 def test_a_robot_whose_team_has_landed_goes_on_alone():
@@ -153,16 +154,15 @@ def test_a_robot_whose_team_has_landed_goes_on_alone():
     assert team.last(id).state is TargetState.DONE
 
 
-@pytest.mark.parametrize("mode", [Mode.LANDING, Mode.MISSION])
-def test_the_place_of_a_neighbour_that_landed_is_sought_but_not_an_old_crash(mode):
+def test_a_split_left_by_a_landing_neighbour_is_closed_where_it_flew():
     team = Team(row(5, 5.0), sensing_range=6.0)
     team.run(1)
-    team.modes[2] = mode
-    lost = {2: Presence.GONE if mode == Mode.LANDING else Presence.MISSING}
+    team.modes[2] = Mode.LANDING
+    lost = {2: Presence.GONE}
     team.presence = lambda _, robot: lost.get(robot, Presence.PRESENT)
     team.run(1)
-    lost[2] = Presence.GONE
-    team.run(1)
+    assert not team.planners[1].directive.lead
+    team.positions[2] = (10.0, 0.0, 0.0)
     lost |= {3: Presence.MISSING, 4: Presence.MISSING}
     team.run(1)
-    assert team.planners[1].directive.lead == (mode == Mode.LANDING)
+    assert team.planners[1].directive.path.end == (10, 0, 5)

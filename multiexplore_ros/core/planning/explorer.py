@@ -53,7 +53,7 @@ class Explorer:
     def update(self, now: float, dt: float, situation: Situation) -> None:
         """Go on by dt seconds."""
         is_anchor = self.visit is not None and self.visit.anchored
-        self.regroup.update(now, dt, self._chart, situation, free=not is_anchor)
+        self.regroup.update(dt, self._chart, situation, free=not is_anchor)
         if self.visit is not None:
             self._go_on(now, dt, situation, self.visit)
         may_travel = situation.mode == Mode.MISSION and not self.regroup.paused
@@ -112,6 +112,7 @@ class Explorer:
 
     def _travel(self, now: float, dt: float, situation: Situation, visit: Visit) -> None:
         journey = visit.journey
+        journey.speed = visit.entry.target.cruise_speed or self._speed
         if visit.has_arrived(situation):
             visit.anchored = True
             visit.dwell(0.0, situation)
@@ -133,9 +134,8 @@ class Explorer:
             self._reject(visit.entry, f"the relay chain cannot reach it: {visit.recovery.stuck}")
 
     def _is_arriving(self, visit: Visit) -> bool:
-        speed = visit.entry.target.cruise_speed or self._speed
         left = visit.journey.remaining - self._chart.parameters.target_radius
-        return left < _NOTICE * speed
+        return left < _NOTICE * visit.journey.speed
 
     def _take_part(self, now: float, situation: Situation) -> None:
         """Claim, vote, decide, and take up or lay down the role of prime."""

@@ -12,12 +12,12 @@ from multiexplore_ros.core.connectivity.gate import in_contact
 from multiexplore_ros.core.planning.astar import NoPath, PathFinder
 from multiexplore_ros.core.planning.members import places, silent
 from multiexplore_ros.core.planning.path import ARC, POSITION, Path
+from multiexplore_ros.core.world.world import World, as_vec
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.parameters import Parameters
     from multiexplore_ros.core.team import Situation
     from multiexplore_ros.core.vectors import Vec
-    from multiexplore_ros.core.world.world import World
 
 _MEASURE_PERIOD = 0.2  # s between looks at the distance from the path
 _REPLAN_PERIOD = 1.0  # s, at least, between plans of a robot that is dragged away
@@ -45,17 +45,37 @@ class Journey:
     def __init__(self, chart: Chart, situation: Situation, goal: Vec, tolerance: float) -> None:
         self.goal = goal
         self.stalled_for = 0.0  # s of effort since the last progress
+        self.speed = chart.parameters.cruise_speed  # m/s at which it is flown
         self._chart = chart
         self._tolerance = tolerance
         self._measure_in = self._replan_in = 0.0
         self.replan(situation)
 
+    @property
+    def progress_step(self) -> float:
+        """The least gain along the path, in m, that counts as progress."""
+        parameters = self._chart.parameters
+        crawl = 0.1 * self.speed * parameters.stall_timeout
+        return min(_PROGRESS_STEP * parameters.sensing_range, crawl)
+
     def replan(self, situation: Situation, crowd: Sequence[Vec] = ()) -> None:
         """Plan from where the robot is, round silent robots and the crowd. Raises NoPath."""
-        separation = self._chart.parameters.separation
-        avoid = [(place, _SILENT_BERTH * separation) for place in places(silent(situation))]
-        avoid += [(place, _CROWD_BERTH * separation) for place in crowd]
-        self.path = self._chart.finder.plan(situation.point, self.goal, self._tolerance, avoid)
+        finder, separation = self._chart.finder, self._chart.parameters.separation
+        lost, berth = places(silent(situation)), _SILENT_BERTH * separation
+        spheres = [(place, berth) for place in lost]
+        spheres += [(place, _CROWD_BERTH * separation) for place in crowd]
+
+        def plan(end: Vec, tolerance: float) -> Path:
+            avoid = [(place, min(size, 0.9 * math.dist(place, end))) for place, size in spheres]
+            return finder.plan(situation.point, end, tolerance, [s for s in avoid if s[1] > 0])
+
+        end = _step_aside(self.goal, lost, berth, self._tolerance)
+        try:
+            self.path = plan(end, self._tolerance - math.dist(end, self.goal))
+        except NoPath:
+            if end == self.goal:
+                raise
+            self.path = plan(self.goal, self._tolerance)
         self.remaining = self._record = self.path.length
 
     def try_replan(self, situation: Situation, crowd: Sequence[Vec] = ()) -> None:
@@ -76,7 +96,7 @@ class Journey:
         if offset > parameters.replan_distance and self._replan_in <= 0:
             self._replan_in = _REPLAN_PERIOD
             self.try_replan(situation)
-        elif self.remaining < self._record - progress_step(parameters):
+        elif self.remaining < self._record - self.progress_step:
             self.restart_watch()
 
     def restart_watch(self) -> None:
@@ -91,10 +111,14 @@ class Journey:
             self.restart_watch()
 
 
-def progress_step(parameters: Parameters) -> float:
-    """The least gain along a path, in m, that counts as progress."""
-    crawl = 0.1 * parameters.cruise_speed * parameters.stall_timeout
-    return min(_PROGRESS_STEP * parameters.sensing_range, crawl)
+def _step_aside(goal: Vec, lost: Sequence[Vec], berth: float, tolerance: float) -> Vec:
+    """The goal, moved by at most `tolerance` away from a silent robot that is too near it."""
+    for place in lost:
+        gap = math.dist(place, goal)
+        if 0 < gap < berth:
+            share = min(berth - gap, tolerance) / gap
+            return as_vec([g + share * (g - p) for g, p in zip(goal, place, strict=True)])
+    return goal
 
 
 def _is_blocked(path: Path, remaining: float, old: Chart, new: Chart) -> bool:

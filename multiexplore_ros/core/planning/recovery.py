@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from multiexplore_ros.core.planning.astar import NoPath
-from multiexplore_ros.core.planning.journey import Chart, Journey, progress_step
+from multiexplore_ros.core.planning.journey import Chart, Journey
 from multiexplore_ros.core.planning.members import in_role, places, silent, teammates
 from multiexplore_ros.core.team import Role
 
@@ -45,7 +45,7 @@ class Recovery:
             self.stuck = None
         if journey.stalled_for < parameters.stall_timeout:
             return True
-        if journey.remaining < self._nearest - 2 * progress_step(parameters):
+        if journey.remaining < self._nearest - 2 * journey.progress_step:
             self._nearest, self._stalls, self._failures = journey.remaining, 0, 0
             self.stuck = None
         self._latest = journey.remaining

@@ -6,7 +6,6 @@ there, the one without the lowest id searches on while the other waits.
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import TYPE_CHECKING
 
@@ -24,7 +23,6 @@ _SETTLE_TIME = 0.4  # s; the members beyond a break go missing one after another
 _GIVE_UP_AFTER = 2.0  # s without progress toward one place
 _NEAR = 0.4  # of R_s: two seekers this near one place are in range of each other
 _IN_EARSHOT = 0.8  # of R_s
-_DEPARTURE_MEMORY = 60.0  # s for which a landing neighbour is suspected of a split
 
 
 class Regroup:
@@ -37,17 +35,17 @@ class Regroup:
         self._robot = robot
         self._fixed = fixed
         self._present = self._missing = 0
-        self._departures: dict[int, tuple[float, Vec]] = {}  # when and where a neighbour left
+        self._departures: dict[int, Vec] = {}  # where a neighbour began to land
         self._elapsed = 0.0  # s since the pause began
         self._idle = 0.0  # s since this robot last searched
         self._think_in = 0.0
         self._goal = self._robot
         self._searched: set[int] = set()
 
-    def update(self, now: float, dt: float, chart: Chart, situation: Situation, free: bool) -> None:
+    def update(self, dt: float, chart: Chart, situation: Situation, free: bool) -> None:
         """Go on for dt seconds. A robot that is not `free` has a dwell to finish first."""
         if situation.present != self._present or situation.missing != self._missing:
-            self._note_change(now, situation)
+            self._note_change(situation)
         elif self.paused and not situation.missing:
             self._check_solitude(situation)
         if not situation.missing or situation.mode != Mode.MISSION or self._fixed:
@@ -60,14 +58,14 @@ class Regroup:
             self._seek(dt, chart, situation, self.journey)
         if self.journey is None and free and self._think_in <= 0:
             self._think_in = _SETTLE_TIME
-            self._set_out(now, chart, situation)
+            self._set_out(chart, situation)
 
-    def _note_change(self, now: float, situation: Situation) -> None:
+    def _note_change(self, situation: Situation) -> None:
         members = situation.members
         left = members[members["linked"] & (members["presence"] == Presence.GONE)]
         for robot, place in zip(left["robot"].tolist(), places(left), strict=True):
             if self._present >> robot & 1:
-                self._departures[robot] = (now, place)
+                self._departures[robot] = place
         for robot in robots_in(situation.present & ~self._present):
             self._departures.pop(robot, None)
         if not self._missing:
@@ -93,8 +91,8 @@ class Regroup:
             self._searched.add(self._goal)
             self.journey, self._think_in = None, 0.0
 
-    def _set_out(self, now: float, chart: Chart, situation: Situation) -> None:
-        options = self._places_to_search(now, chart, situation)
+    def _set_out(self, chart: Chart, situation: Situation) -> None:
+        options = self._places_to_search(chart, situation)
         for robot in sorted(options, key=lambda robot: math.dist(options[robot], situation.point)):
             if robot in self._searched:
                 continue
@@ -110,35 +108,29 @@ class Regroup:
                     return
             self._searched.add(robot)
 
-    def _places_to_search(self, now: float, chart: Chart, situation: Situation) -> dict[int, Vec]:
+    def _places_to_search(self, chart: Chart, situation: Situation) -> dict[int, Vec]:
         """The last positions, by robot, that it is this robot's turn to go to."""
-        members = situation.members[situation.members["presence"] == Presence.MISSING]
-        missing = dict(zip(members["robot"].tolist(), places(members), strict=True))
-        breaks = {robot: missing[robot] for robot in members["robot"][members["linked"]].tolist()}
-        for robot, (when, place) in self._departures.items():
-            if now - when - self._elapsed < _DEPARTURE_MEMORY:
-                breaks[robot] = place
-        beyond = {robot: place for robot, place in missing.items() if robot not in breaks}
-
-        parameters = chart.parameters
-        patience = 2 * parameters.sensing_range / (SEEK_SPEED * parameters.cruise_speed)
         if hears_nobody(situation, self._robot):
-            # Its own radio may be the dead one. It moves only if nobody else can come.
-            mobile = places(members[~members["fixed"] & ~members["linked"]])
-            others_will_come = any(
-                chart.in_contact(*pair) for pair in itertools.combinations(mobile, 2)
-            )
-            if others_will_come or not beyond or self._elapsed < patience:
-                return {}
-        elif not breaks:
+            return {}  # its own radio may be the dead one, and the others count on it to stay
+        members = situation.members[situation.members["presence"] != Presence.PRESENT]
+        breaks, beyond = {}, {}
+        for member, place in zip(members, places(members), strict=True):
+            robot = int(member["robot"])
+            if member["linked"]:
+                breaks[robot] = self._departures.get(robot, place)
+            elif member["presence"] == Presence.MISSING:
+                beyond[robot] = place
+        parameters = chart.parameters
+        if not breaks:
             # The robot at the break may be a station, or an anchor that has no end to its dwell.
-            mobile_here = [robot for robot in flyers(situation) if situation.present >> robot & 1]
-            is_deputy = self._elapsed > parameters.lost_timeout and self._robot in mobile_here[:1]
-            return missing if is_deputy else {}
+            mobile = [robot for robot in flyers(situation) if situation.present >> robot & 1]
+            is_deputy = self._elapsed > parameters.lost_timeout and self._robot in mobile[:1]
+            return beyond if is_deputy else {}
         if breaks.keys() - self._searched:
             return breaks
         has_lowest = robots_in(situation.present)[0] < min(beyond, default=math.inf)
         waits = has_lowest and len(beyond) > 1 and not self._searched & beyond.keys()
+        patience = 2 * parameters.sensing_range / (SEEK_SPEED * parameters.cruise_speed)
         return {} if waits and self._idle < patience else beyond
 
 
