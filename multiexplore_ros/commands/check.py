@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 
 from multiexplore_ros.commands import add_parameter_arguments, add_scenario_argument, scenario_from
 
@@ -13,11 +14,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from multiexplore_ros.feasibility import check_scenario
-
     scenario = scenario_from(arguments)
+
+    from multiexplore_ros.feasibility import cautions, check_scenario
+
     check_scenario(scenario)
+    for caution in cautions(scenario):
+        print(f"warning: {caution}", file=sys.stderr)
+
+    world, limits = scenario.world, scenario.parameters
+    size = " × ".join(f"{side:g}" for side in world.high - world.low)
+    cells = world.voxels and f"{world.voxels.count:,} of {world.voxels.resolution:g} m"
+    stations = sum(robot.fixed for robot in scenario.robots)
     targets = len(scenario.team_targets) + sum(len(robot.targets) for robot in scenario.robots)
-    print(f"{arguments.scenario}: OK")
-    print(f"  profile {scenario.profile}, robots {len(scenario.robots)}, targets {targets}")
+    print(
+        f"{arguments.scenario}: OK\n"
+        f"  world    {size} m; boxes: {len(world.boxes)}; occupied cells: {cells or 0}\n"
+        f"  robots   {len(scenario.robots)}, clear and connected; fixed: {stations}\n"
+        f"  targets  {targets}, none out of reach; scripted faults: {len(scenario.faults)}\n"
+        f"  limits   profile {scenario.profile}: range {limits.sensing_range:g} m, "
+        f"clearance {limits.obstacle_clearance:g} m, separation {limits.separation:g} m, "
+        f"cruise {limits.cruise_speed:g} m/s"
+    )
     return 0
