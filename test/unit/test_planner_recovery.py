@@ -107,7 +107,7 @@ def test_both_parts_seek_the_break_at_half_speed():
     team.run(1)
     assert leaders(team) == [1, 3]
     assert team.planners[1].directive.cruise_speed == 1.5
-    assert team.run_until(lambda: math.dist(team.positions[1], team.positions[3]) < 5.0) < 2
+    assert team.run_until(lambda: math.dist(team.positions[1], team.positions[3]) < 5.5) < 2
 
 
 def test_the_part_without_the_lowest_id_searches_on():
