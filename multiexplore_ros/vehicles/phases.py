@@ -15,7 +15,14 @@ from multiexplore_ros.core.team import Mode, Presence
 from multiexplore_ros.core.vectors import ZERO, Vec
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.vehicles.base import Control, Every, Vehicle, VehicleState
-from multiexplore_ros.vehicles.checks import RADIO_TIMEOUT, RESTING_SPEED, Escalation, Evidence, faults, refusals
+from multiexplore_ros.vehicles.checks import (
+    RADIO_TIMEOUT,
+    RESTING_SPEED,
+    Escalation,
+    Evidence,
+    faults,
+    refusals,
+)
 from multiexplore_ros.vehicles.ground import free_column, pads, surface_below
 from multiexplore_ros.vehicles.settings import FlightSettings
 

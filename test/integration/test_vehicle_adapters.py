@@ -1,0 +1,258 @@
+"""Each adapter over real DDS, against a stand-in, through the failures that people report."""
+
+import contextlib
+import importlib.util
+import math
+
+import numpy as np
+import pytest
+from support.hangar import room
+
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.vehicles.phases import Command, Phase
+
+pytestmark = pytest.mark.ros
+stand_ins = pytest.importorskip("support.stand_ins", reason="needs ROS")
+Autopilot, Crazyflie = stand_ins.Autopilot, stand_ins.Crazyflie
+Mocap, Tracker = stand_ins.Mocap, stand_ins.Tracker
+
+START = (2, 3, 0.8)
+PX4 = {"kind": "px4", "namespace": "/px4_1", "origin_x": 2, "origin_y": 3}
+PX4_MOCAP = {"kind": "px4", "pose_source": "topic"}
+CRAZYFLIE = {"kind": "crazyswarm2", "world_frame": "world"}
+
+
+@pytest.fixture
+def build():
+    """Makes the hangar of one robot, given its `vehicle` keys."""
+    with contextlib.ExitStack() as stack:
+
+        def make(vehicle, **keys):
+            scenario = room([{"start": list(START), "vehicle": vehicle}], **keys)
+            return stack.enter_context(stand_ins.ros_hangar(scenario))
+
+        yield make
+
+
+def refusal(hangar):
+    hangar.run(1.2)
+    reply = hangar.command(Command.START)
+    hangar.run(0.1)
+    assert not reply.accepted and not hangar.physics.motors_on.any()
+    return reply.reason
+
+
+def at_start(hangar):
+    return math.dist(hangar.physics.positions[0], START) < 0.12
+
+
+def test_px4_commands_are_repeated_until_confirmed(build):
+    hangar = build(PX4)
+    autopilot = hangar.add(Autopilot, system_id=7)
+    autopilot.loses, autopilot.rejects = 2, 2
+    hangar.launch()
+    assert at_start(hangar) and autopilot.commands[:3] == [176] * 3
+    autopilot.loses = 1
+    hangar.land()
+    assert 21 in autopilot.commands
+    assert hangar.fastest_descent() < 0.9
+    hangar.command_all(Command.START)  # PX4 is back in offboard mode, but with no heartbeat
+    hangar.reach(Phase.TAKING_OFF, 3)
+
+
+def test_px4_that_refuses_to_arm_is_quoted(build):
+    hangar = build(PX4, flight={"arming_timeout": 3})
+    autopilot = hangar.add(Autopilot)
+    hangar.await_ready()
+    hangar.command_all(Command.START)
+    autopilot.healthy = False
+    hangar.reach(Phase.LANDED, 4)
+    assert "temporarily rejected the command to arm" in hangar.crews[0].reason
+    assert autopilot.colliding_setpoints == 0
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "options", "words"),
+    [
+        ({"kind": "px4"}, {}, "set vehicle.origin_x"),
+        ({**PX4, "system_id": 3}, {}, "comes from system 2"),
+        (PX4, {"version": 9}, "vehicle_status_v9 exists: the installed messages do not match"),
+        (PX4, {"namespace": "/px4_2"}, "check the name against /px4_2/fmu/out/vehicle_status"),
+    ],
+    ids=["origin", "system id", "firmware", "namespace"],
+)
+def test_px4_misconfiguration_is_named_before_take_off(build, vehicle, options, words):
+    hangar = build(vehicle)
+    autopilot = hangar.add(Autopilot, **options)
+    assert words in refusal(hangar)
+    assert not autopilot.commands and not autopilot.heartbeats
+
+
+def test_px4_health_and_battery_forbid_a_take_off(build):
+    hangar = build(PX4)
+    autopilot = hangar.add(Autopilot)
+    autopilot.healthy, autopilot.charge = False, 0.25
+    reason = refusal(hangar)
+    assert "PX4's own pre-flight checks" in reason and "battery at 25%" in reason
+
+
+def test_a_silent_topic_is_named(build):
+    assert "nobody publishes /px4_1/fmu/out/vehicle_local_position" in refusal(build(PX4))
+
+
+def test_the_topic_suffix_follows_the_installed_message(build):
+    build(PX4)
+    from multiexplore_ros.vehicles.adapters.px4_estimate import topic_name
+
+    kinds = [type("Status", (), keys) for keys in ({}, *({"MESSAGE_VERSION": v} for v in (0, 4)))]
+    assert [topic_name(kind, "out", "s")[8:] for kind in kinds] == ["s", "s", "s_v4"]
+
+
+def test_px4_is_left_to_the_pilot_for_good(build):
+    hangar = build(PX4)
+    autopilot = hangar.add(Autopilot)
+    hangar.launch()
+    autopilot.switch(autopilot.HOLD)
+    hangar.reach(Phase.OVERRIDDEN, 0.3)
+    assert "Hold mode" in hangar.crews[0].reason
+    sent = (autopilot.colliding_setpoints, autopilot.heartbeats, len(autopilot.commands))
+    hangar.command(Command.RESUME)
+    hangar.run(1)
+    hangar.crews[0].start_controller(hangar.make_vehicle(0))
+    hangar.run(2)
+    assert sent == (autopilot.colliding_setpoints, autopilot.heartbeats, len(autopilot.commands))
+    assert hangar.crews[0].phase == Phase.OVERRIDDEN
+
+
+def test_px4_goes_into_its_failsafe_when_setpoints_stop(build):
+    hangar = build(PX4)
+    autopilot = hangar.add(Autopilot)
+    hangar.launch()
+    hangar.crews[0].supervisor.send = lambda now: None  # the tick dies, and the rest lives on
+    hangar.until(lambda: autopilot.failsafe, 1.2)
+    hangar.reach(Phase.OVERRIDDEN, 0.3)
+    assert "a failsafe flies PX4, in Land mode" in hangar.crews[0].reason
+    hangar.reach(Phase.LANDED, 5)
+
+
+def test_px4_is_picked_up_by_a_controller_that_restarts_in_time_and_stopped_on_demand(build):
+    hangar = build(PX4)
+    autopilot = hangar.add(Autopilot)
+    hangar.launch()
+    hangar.crews[0].start_controller(hangar.make_vehicle(0))
+    hangar.run(2)
+    assert hangar.crews[0].phase == Phase.WAITING and at_start(hangar) and not autopilot.failsafe
+    autopilot.loses = 1
+    hangar.command_all(Command.STOP)
+    hangar.until(lambda: not autopilot.motors, 0.4)
+
+
+@pytest.mark.parametrize("resets", [1, 2])
+def test_px4_estimator_resets_do_not_move_the_vehicle(build, resets):
+    hangar = build(PX4)
+    autopilot = hangar.add(Autopilot)
+    hangar.launch().run(1)
+    before = hangar.physics.positions[0].copy()
+    for _ in range(resets):
+        autopilot.reset_estimate(1.5, -0.7, 0.4, turn=0.3 * (resets == 1))
+    hangar.run(2)
+    assert np.abs(hangar.track()[-50:, 0] - before).max() < 0.05
+    assert autopilot.setpoint.yaw == pytest.approx(autopilot.heading)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        ({"gps": True}, "m from motion capture"),
+        ({"fuses": False}, "no position from motion capture"),
+        ({"heading": 0.0}, "heading is 90° from motion capture"),
+    ],
+)
+def test_px4_does_not_arm_until_it_fuses_motion_capture(build, spoil, words):
+    hangar = build(PX4_MOCAP)
+    hangar.add(Mocap)
+    autopilot = hangar.add(Autopilot, gps=spoil.get("gps", False))
+    vars(autopilot).update(spoil)
+    assert words in refusal(hangar)
+    autopilot.fuses, autopilot.heading = True, math.pi / 2
+    hangar.await_ready()
+    assert autopilot.vision.position == pytest.approx([3, 2, 0], abs=0.01)
+    assert np.abs(autopilot.vision.q) == pytest.approx([0.7071, 0, 0, 0.7071], abs=0.01)
+
+
+def test_px4_flies_on_motion_capture_and_lands_without_it(build):
+    hangar = build(PX4_MOCAP)
+    mocap = hangar.add(Mocap, hides="zero", position_only=True)
+    hangar.add(Autopilot, gps=False)
+    hangar.launch()
+    assert at_start(hangar)
+    mocap.hidden = True
+    hangar.reach(Phase.LANDED, 8)
+    assert "hidden" in hangar.crews[0].reason and hangar.fastest_descent() < 0.9
+
+
+def test_a_generic_vehicle_flies_in_its_own_coordinates_and_yields_to_a_pilot(build):
+    hangar = build({"origin_x": 2, "origin_y": 3, "world_frame": "odom"})
+    tracker = hangar.add(Tracker, origin=(2, 3, 0), frame="odom")
+    hangar.launch()
+    assert at_start(hangar)
+    tracker.pilot = True
+    hangar.reach(Phase.OVERRIDDEN, 0.3)
+    sent, tracker.pilot = tracker.setpoints, False
+    hangar.run(1)
+    assert tracker.setpoints == sent and tracker.motors
+    assert hangar.crews[0].phase == Phase.OVERRIDDEN
+
+
+def test_a_generic_vehicle_lands_blind_when_the_pose_freezes(build):
+    hangar = build({"pose_source": "topic", "mocap_scale": 0.001})
+    mocap = hangar.add(Mocap, hides="frozen", scale=1000)
+    hangar.add(Tracker, odometry=False)
+    hangar.launch()
+    mocap.clock_offset -= 5000
+    hangar.run(1)
+    assert hangar.crews[0].phase == Phase.MISSION
+    mocap.hidden = True
+    hangar.reach(Phase.LANDED, 8)
+    assert hangar.physics.on_ground[0] and hangar.fastest_descent() < 0.9
+
+
+@pytest.mark.parametrize(
+    ("options", "words"), [({"scale": 1000}, "millimetres"), ({"frame": "vicon"}, "'vicon'")]
+)
+def test_motion_capture_in_other_units_or_frames_is_refused_by_name(build, options, words):
+    hangar = build({"pose_source": "topic"})
+    hangar.add(Mocap, **options)
+    hangar.add(Tracker, odometry=False)
+    assert words in refusal(hangar)
+
+
+def test_a_crazyflie_is_told_that_setpoints_have_ended_before_it_lands(build):
+    hangar = build(CRAZYFLIE)
+    crazyflie = hangar.add(Crazyflie)
+    hangar.launch()
+    assert at_start(hangar)
+    hangar.land()
+    assert crazyflie.calls == ["arm", "notify_setpoints_stop", "land", "arm"]
+    assert hangar.fastest_descent() < 0.7
+    hangar.run(4)
+    assert hangar.crews[0].phase == Phase.LANDED
+
+
+def test_a_crazyflie_reports_its_battery_a_tumble_and_the_emergency_stop(build):
+    hangar = build(CRAZYFLIE)
+    crazyflie = hangar.add(Crazyflie)
+    crazyflie.voltage = 3.3
+    assert "battery" in refusal(hangar)
+    crazyflie.voltage = 4.1
+    hangar.launch()
+    crazyflie.tumbled = True
+    hangar.until(lambda: "tumbled" in hangar.crews[0].reason, 1.2)
+    hangar.command_all(Command.STOP)
+    hangar.until(lambda: crazyflie.locked, 0.1)
+
+
+@pytest.mark.skipif(importlib.util.find_spec("tf2_msgs") is not None, reason="tf2 is installed")
+def test_a_missing_package_is_named(build):
+    with pytest.raises(InputError, match="uav1 needs the ROS package tf2_msgs: install"):
+        build({"pose_source": "tf"})
