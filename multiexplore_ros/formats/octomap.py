@@ -21,8 +21,8 @@ from multiexplore_ros.core.world.voxels import DEPTH, FREE, INNER, OCCUPIED, REA
 Bytes = NDArray[np.uint8]
 
 MAX_MAP_BYTES = 512 * 2**20
-MAX_MAP_LEAVES = 50_000_000  # occupied and free together
-MAX_OCCUPIED_LEAVES = 20_000_000
+MAX_MAP_NODES = 50_000_000
+MAX_OCCUPIED_LEAVES = 12_000_000
 MAX_OCCUPIED_VOLUME = 1e9  # m³
 RESOLUTIONS = (0.001, 100.0)  # m, least and most
 
@@ -41,15 +41,17 @@ _OTHER_FILES = {
     b"\x89PNG": "a PNG image, not an OctoMap",
     b"P5": "a PGM image (a 2D map), not an OctoMap",
     b"\x89MCAP": "a ROS bag, not an OctoMap",
+    b"\x03\0\0\0": "an OctoMap in the outdated format; update it with convert_octree",
     b"\xef\xbb\xbf# Octomap": "an OctoMap that a text editor has saved, which damages it",
     b"\xff\xfe#\0 \0O": "an OctoMap that was saved as UTF-16 text, which damages it",
 }
-_TRUNCATED, _TOO_DEEP, _NOT_A_NUMBER, _TOO_MANY = -1, -2, -3, -4
+_TRUNCATED, _TOO_DEEP, _CHILDLESS, _NOT_A_NUMBER, _TOO_MANY = -1, -2, -3, -4, -5
 _FAULTS = {
     _TRUNCATED: "the map is truncated: its data ends in the middle of the tree",
     _TOO_DEEP: f"the map is damaged: its tree is more than {DEPTH} levels deep",
+    _CHILDLESS: "the map is damaged: an inner node has no children",
     _NOT_A_NUMBER: "the map is damaged: an occupancy is not a number",
-    _TOO_MANY: f"the map has more than {MAX_MAP_LEAVES:,} leaves, the limit",
+    _TOO_MANY: f"the map has more than {MAX_MAP_NODES:,} nodes, the limit",
 }
 
 
@@ -165,7 +167,7 @@ def _decode(tree_id: str, binary: bool, resolution: float, data: Bytes) -> tuple
     data = data.view()
     data.flags.writeable = False  # one compiled version for every kind of buffer
     node_bytes = 2 if binary else _FULL_NODE_BYTES[tree_id]
-    used, nodes, occupied, free, cells = _walk(data, node_bytes, nothing, nothing)
+    used, nodes, occupied, free, cells = _walk(data, node_bytes, MAX_MAP_NODES, nothing, nothing)
     if used < 0:
         raise InputError(_FAULTS[used])
     if len(data) - used > 2 or data[used:].tobytes().strip():  # a final newline does no harm
@@ -174,7 +176,7 @@ def _decode(tree_id: str, binary: bool, resolution: float, data: Bytes) -> tuple
         )
     _check_volume(occupied, cells * resolution**3)
     voxels = Voxels(resolution, np.empty((occupied, 4), np.int32), np.empty((free, 4), np.int32))
-    _walk(data, node_bytes, voxels.occupied, voxels.free)
+    _walk(data, node_bytes, MAX_MAP_NODES, voxels.occupied, voxels.free)
     return voxels, nodes
 
 
@@ -191,7 +193,7 @@ def _check_volume(leaves: int, volume: float) -> None:
 
 @batch_kernel
 def _walk(
-    data: Bytes, node_bytes: int, occupied: Cells, free: Cells
+    data: Bytes, node_bytes: int, most_nodes: int, occupied: Cells, free: Cells
 ) -> tuple[int, int, int, int, int]:
     """Walk the tree, and store its leaves as far as the two arrays have space.
 
@@ -219,7 +221,7 @@ def _walk(
             cells += size * size * size
         elif kind == FREE:
             free_count = _keep(pending, top, free, free_count)
-        if occupied_count + free_count > MAX_MAP_LEAVES:
+        if nodes > most_nodes:
             return _TOO_MANY, 0, 0, 0, 0
     return used, nodes, occupied_count, free_count, cells
 
@@ -229,12 +231,11 @@ def _read_node(data: Bytes, at: int, node_bytes: int) -> tuple[int, int]:
     """A node's kind, and two bits for each child; a child that has bytes of its own is INNER."""
     if node_bytes == 2:
         children = np.int64(data[at]) | np.int64(data[at + 1]) << 8
-        # OctoMap reads a node that is announced as inner, yet has no children, as occupied.
-        return INNER if children or at == 0 else OCCUPIED, children
+        return INNER if children or at == 0 else _CHILDLESS, children
     children, bits = 0, 0
     for k in range(8):
         children |= INNER * (np.int64(data[at + node_bytes - 1]) >> k & 1) << 2 * k
-    if children:
+    if children or at == 0:  # a root without children is an empty map
         return INNER, children
     for k in range(4):
         bits |= np.int64(data[at + k]) << 8 * k

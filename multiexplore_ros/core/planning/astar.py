@@ -12,6 +12,7 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.planning.search import (
+    Integers,
     Outcome,
     Search,
     Terminal,
@@ -20,7 +21,7 @@ from multiexplore_ros.core.planning.search import (
     positions,
 )
 from multiexplore_ros.core.planning.smoothing import smooth
-from multiexplore_ros.core.planning.space import ROUNDING, Space, room_along
+from multiexplore_ros.core.planning.space import ROUNDING, Space, room_along, within_fence
 from multiexplore_ros.core.vectors import Floats, Vec
 from multiexplore_ros.core.world.field import DistanceField, grid_shape, make_field
 from multiexplore_ros.core.world.sight import nearest_contact
@@ -28,14 +29,14 @@ from multiexplore_ros.core.world.world import World, as_vec
 
 MAX_GRID_CELLS = 200_000_000  # in a larger geofence the cells grow to fit
 MAX_SEARCH_CELLS = 12_000_000  # a search gives up after this many
-GREED = 1.15  # a route costs at most this many times the cheapest
+GREED = 1.1  # weight of A*'s estimate; a route costs at most this many times the cheapest
 
 _MAX_FINE_CELLS = 32_000_000  # a grid of half the size is tried if it has no more than this
-_MAX_END_CELLS = 40  # how far from its goal a path may end, whatever the tolerance
 _FENCE_MARGIN = 2.5  # in tracking margins
 _CONTROL_SPACING = 4  # cells between control points, where there is room
-_TURN = (20_000, 4_000)  # cells that the search from the start, and from the goal, take in turn
-_PUSHES = 12
+_TURN = 20_000  # cells that a search settles before the one from the other end goes on
+_MAX_STRAY = 100.0  # m beyond the geofence from which a way back is planned
+_PUSHES = 12  # tries at moving a goal out of the margins
 
 
 class NoPath(InputError):
@@ -78,9 +79,13 @@ class PathFinder:
         self._check(start, goal)
         spheres = np.array([(*as_vec(centre), radius) for centre, radius in avoid], float)
         space = self.space._replace(spheres=spheres.reshape(-1, 4))
-        route = self._route_to(space, start, self._nearest_free(goal, tolerance))
+        routers = [_Router(field, space, start) for field in self.fields]
+        end = self._nearest_free(goal, tolerance)
+        route = None if end is None else self._route_to(space, routers, start, end)
         if route is None:
-            route = self._route_near(space, start, goal, tolerance)
+            route = _first(router.route_near(goal, tolerance) for router in routers)
+        if route is None:
+            raise NoPath(self._obstruction(start, goal, tolerance, is_free=end is not None))
         return Path(smooth(space, route, _CONTROL_SPACING * self.fields[0].spacing))
 
     def _field(self, spacing: float) -> DistanceField:
@@ -94,6 +99,8 @@ class PathFinder:
             raise NoPath("the start and the target must be finite")
         if not all(world.low[k] <= goal[k] <= world.high[k] for k in range(3)):
             raise NoPath(f"{_text(goal)} is outside the geofence")
+        if math.dist(start, within_fence(self.space, start)) > _MAX_STRAY:
+            raise NoPath(f"the start {_text(start)} is far outside the geofence")
         if world.is_occupied(goal):
             raise NoPath(f"{_text(goal)} is inside an obstacle")
         if world.clearance(start, 1.0) == 0:
@@ -104,75 +111,99 @@ class PathFinder:
         space, point = self.space, goal
         needed = space.least + ROUNDING
         for _ in range(_PUSHES):
-            point = as_vec([min(max(point[k], space.low[k]), space.high[k]) for k in range(3)])
+            point = within_fence(space, point)
             gap, _, normal = nearest_contact(space.obstacles, point, point, needed)
             if gap >= needed:
                 return point if math.dist(point, goal) <= tolerance else None
             point = as_vec([point[k] + (needed + ROUNDING - gap) * normal[k] for k in range(3)])
         return None
 
-    def _route_to(self, space: Space, start: Vec, end: Vec | None) -> Floats | None:
-        if end is None:
-            return None
-        straight, room = np.array([start, end]), room_along(space, start, end)
-        needed = space.least + ROUNDING
+    def _route_to(
+        self, space: Space, routers: list[_Router], start: Vec, end: Vec
+    ) -> Floats | None:
+        straight, needed = np.array([start, end]), space.least + ROUNDING
         is_short = math.dist(start, end) <= 2 * self.fields[0].spacing
-        if room >= (needed if is_short else space.ample):
+        if room_along(space, start, end) >= (needed if is_short else space.ample):
             return straight
-        for field in self.fields:
-            route, _ = _connect(field, space, link(field, space, start), link(field, space, end))
-            if route is not None:
-                return route
-        return straight if self.world.sight(start, end, needed) >= needed else None
+        route = _first(router.route_to(end) for router in routers)
+        if route is None and self.world.sight(start, end, needed) >= needed:
+            return straight  # through a gap that both grids step over
+        return route
 
-    def _route_near(self, space: Space, start: Vec, goal: Vec, tolerance: float) -> Floats:
-        """The route to the nearest cell within `tolerance` of the goal that can be reached."""
-        has_room = False
-        for field in self.fields:
-            radius = min(max(float(tolerance), 0.0), _MAX_END_CELLS * field.spacing)
-            cells = free_cells(field, space, goal, radius)
-            gaps = np.linalg.norm(positions(field, cells) - goal, axis=1)
-            cells = cells[np.argsort(gaps, kind="stable")]
-            has_room |= len(cells) > 0
-            source = link(field, space, start)
-            while len(cells):
-                end = Terminal(as_vec(positions(field, cells[:1])[0]), cells[:1], np.zeros(1))
-                route, cut_off = _connect(field, space, source, end)
-                if route is not None:
-                    return route[:-1]
-                cells = cells[cut_off.has_seen(cells) != cut_off.has_seen(cells[:1])]
-        if has_room or self._nearest_free(goal, tolerance):
-            raise NoPath(
-                f"no route from {_text(start)} to {_text(goal)} keeps {space.least:.3g} m from "
-                f"obstacles, on a grid of {self.fields[-1].spacing:.3g} m"
+    def _obstruction(self, start: Vec, goal: Vec, tolerance: float, is_free: bool) -> str:
+        finest, least = self.fields[-1], self.space.least
+        if is_free or len(free_cells(finest, self.space, goal, tolerance)):
+            return (
+                f"no route from {_text(start)} to {_text(goal)} keeps {least:.3g} m from "
+                f"obstacles, on a grid of {finest.spacing:.3g} m"
             )
-        raise NoPath(
+        return (
             f"{_text(goal)} is too near an obstacle or the geofence: no point within "
-            f"{tolerance:.3g} m of it has {space.least:.3g} m of clearance"
+            f"{tolerance:.3g} m of it has {least:.3g} m of clearance"
         )
 
 
-def _connect(
-    field: DistanceField, space: Space, source: Terminal, goal: Terminal
-) -> tuple[Floats | None, Search]:
-    """A route or None, and the search that ended.
+class _Router:
+    """Routes from one start over one grid. It remembers what a failed search has ruled out."""
 
-    A slower search runs back from the goal, to notice a closed room without filling the world.
-    """
-    forward = Search(field, space, source, goal, GREED)
-    backward = None
-    for _ in range(MAX_SEARCH_CELLS // sum(_TURN)):
-        outcome = forward.run(_TURN[0] if len(goal.cells) else 0)
-        if outcome is not Outcome.RUNNING:
-            return forward.route() if outcome is Outcome.FOUND else None, forward
-        backward = backward or Search(field, space, goal, source, GREED)
-        outcome = backward.run(_TURN[1])
-        if outcome is not Outcome.RUNNING:
-            return backward.route()[::-1].copy() if outcome is Outcome.FOUND else None, backward
-    raise NoPath(
-        f"no route to {_text(goal.point)} was found in {MAX_SEARCH_CELLS:,} cells; "
-        "raise grid_size or give a nearer target first"
-    )
+    def __init__(self, field: DistanceField, space: Space, start: Vec) -> None:
+        self._field, self._space, self._start = field, space, start
+        self._failed: tuple[Search, bool] | None = None  # and whether it began at the start
+
+    def route_to(self, end: Vec) -> Floats | None:
+        return self._connect(link(self._field, self._space, end))
+
+    def route_near(self, goal: Vec, tolerance: float) -> Floats | None:
+        """The route to the nearest cell within `tolerance` of the goal that can be reached."""
+        cells = free_cells(self._field, self._space, goal, tolerance)
+        gaps = np.linalg.norm(positions(self._field, cells) - goal, axis=1)
+        cells = cells[np.argsort(gaps, kind="stable")]
+        while len(cells := self._still_possible(cells)):
+            end = as_vec(positions(self._field, cells[:1])[0])
+            route = self._connect(Terminal(end, cells[:1], np.zeros(1)))
+            if route is not None:
+                return route[:-1]
+        return None
+
+    def _still_possible(self, cells: Integers) -> Integers:
+        if self._failed is None:
+            return cells
+        search, from_start = self._failed
+        return cells[search.has_seen(cells) == from_start]
+
+    def _connect(self, goal: Terminal) -> Floats | None:
+        """Search from both ends in turn, so that a closed room is noticed from its inside."""
+        if len(goal.cells) == 0:
+            return None
+        self._failed = None
+        source = link(self._field, self._space, self._start)
+        searches: list[Search] = []
+        for turn in range(MAX_SEARCH_CELLS // _TURN):
+            forward = turn % 2 == 0
+            if turn < 2:
+                ends = (source, goal) if forward else (goal, source)
+                searches.append(Search(self._field, self._space, *ends, GREED))
+            search = searches[turn % 2]
+            outcome = search.run(_TURN)
+            if outcome is Outcome.FOUND:
+                return search.route() if forward else search.route()[::-1]
+            if outcome is Outcome.EXHAUSTED:
+                self._failed = (search, forward)
+                return None
+        raise NoPath(
+            f"no route to {_text(goal.point)} was found in {MAX_SEARCH_CELLS:,} cells; "
+            "raise grid_size or give a nearer target first"
+        )
+
+
+def warm_up() -> None:
+    """Compile or load the kernels of a plan, which otherwise delays the first ones by seconds."""
+    world = World(((0, 0, 0), (9, 9, 3)), [((4, 0, 0), (5, 4, 3))])
+    PathFinder(world, Parameters()).plan((1, 1, 1), (8, 1, 1), 1.0).remaining((1, 1, 1))
+
+
+def _first(routes: Iterable[Floats | None]) -> Floats | None:
+    return next((route for route in routes if route is not None), None)
 
 
 def _text(point: Vec) -> str:

@@ -10,7 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core.compiled import batch_kernel, kernel
-from multiexplore_ros.core.planning.space import ROUNDING, Space, cost_per_metre, room_given
+from multiexplore_ros.core.planning.space import (
+    ROUNDING,
+    Space,
+    cost_per_metre,
+    room_given,
+    within_fence,
+)
 from multiexplore_ros.core.vectors import Floats, Vec, distance
 from multiexplore_ros.core.world.field import (
     DistanceField,
@@ -30,7 +36,7 @@ _SEED = len(MOVES)  # in place of a move, for the cells that a search starts fro
 _KEY_STEPS = 8192.0  # per cell, in a queue entry's rounded cost
 _ESCAPE_SHARE = 0.9  # of its clearance, which a start inside the margin keeps on its way out
 _LINK_CELLS = 1.8  # a point is linked to the cells within this many spacings
-_MAX_LINK_CELLS = 24.0
+_MAX_REACH_CELLS = 32  # neither a way out nor a tolerance reaches further
 
 
 class Terminal(NamedTuple):
@@ -103,19 +109,19 @@ def link(field: DistanceField, space: Space, point: Vec) -> Terminal:
     clearance = segment_clearance(field.obstacles, point, point, field.cap)
     shortfall = max(space.least + ROUNDING - clearance, 0.0)
     needed = _ESCAPE_SHARE * clearance if shortfall else space.least + ROUNDING
-    x, y, z = (min(max(point[k], space.low[k]), space.high[k]) for k in range(3))
-    reach = min(_LINK_CELLS * field.spacing + 2 * shortfall, _MAX_LINK_CELLS * field.spacing)
-    return _terminal(field, space, point, (x, y, z), reach, needed)
+    reach = _LINK_CELLS * field.spacing + 2 * shortfall
+    return _terminal(field, space, point, within_fence(space, point), reach, needed)
 
 
 def free_cells(field: DistanceField, space: Space, point: Vec, radius: float) -> Integers:
     """The cells within `radius` of a point at which a path may end."""
-    return _terminal(field, space, point, point, radius, 0.0).cells
+    return _terminal(field, space, point, point, float(radius), 0.0).cells
 
 
 def _terminal(
     field: DistanceField, space: Space, point: Vec, centre: Vec, reach: float, needed: float
 ) -> Terminal:
+    reach = min(reach, _MAX_REACH_CELLS * field.spacing) if reach > 0 else 0.0
     most = math.prod(min(int(2 * reach / field.spacing) + 2, count) for count in field.shape)
     cells, costs = np.empty(most, np.int64), np.empty(most)
     count = _gather(field, space, point, centre, reach, needed, cells, costs)

@@ -15,6 +15,7 @@ from multiexplore_ros.core.planning.space import (
     distance_to_segment,
     room_along,
     room_given,
+    within_fence,
 )
 from multiexplore_ros.core.vectors import Floats, Vec, across, add_scaled, distance, norm, sub, unit
 from multiexplore_ros.core.world.sight import segment_clearance
@@ -22,11 +23,15 @@ from multiexplore_ros.core.world.sight import segment_clearance
 _GIVE = 0.15  # share of the band from least to ample room that each of the two steps may give up
 _CHORDS = 4  # per span of the spline, for checking it
 _MAX_HALVINGS = 16
+_SWEEPS = 24
+_PULLS = (1.5, 0.7, 0.3)  # shares of the way to the neighbours' middle; above 1 converges sooner
+_SLACK = 0.01  # of the spacing: a point this near its neighbours' middle is left alone
 
 
 def smooth(space: Space, route: Floats, spacing: float) -> Floats:
-    """Control points, at most `spacing` apart, that follow a route's corners."""
-    points = _divide(_shorten(space, route), spacing)
+    """Control points, about `spacing` apart or nearer, of a short curve along a route."""
+    points = _divide(_shorten(space, np.ascontiguousarray(route)), spacing)
+    _pull_taut(space, points, np.empty(len(points) - 1), _SLACK * spacing)
     for _ in range(_MAX_HALVINGS):
         halve = np.zeros(len(points) - 1, np.bool_)
         _mark_tight_spans(space, points, halve)
@@ -112,6 +117,38 @@ def _farthest(route: Floats, first: int, last: int) -> int:
         if gap > largest:
             found, largest = k, gap
     return found
+
+
+@kernel
+def _pull_taut(space: Space, points: Floats, floors: Floats, slack: float) -> None:
+    """Move points toward the middle of their neighbours, as far as each leg keeps its room."""
+    plenty = _room_to_keep(space, space.ample)
+    for leg in range(len(floors)):
+        floors[leg] = min(room_along(space, _point(points, leg), _point(points, leg + 1)), plenty)
+    for _ in range(_SWEEPS):
+        moved = False
+        for k in range(1, len(points) - 1):
+            before, here, after = _point(points, k - 1), _point(points, k), _point(points, k + 1)
+            pull = sub(add_scaled(before, sub(after, before), 0.5), here)
+            for share in _PULLS:
+                if share * norm(pull) < slack:
+                    break
+                there = within_fence(space, add_scaled(here, pull, share))
+                if _fits(space, before, there, floors[k - 1]) and _fits(
+                    space, there, after, floors[k]
+                ):
+                    points[k, 0], points[k, 1], points[k, 2] = there
+                    moved = True
+                    break
+        if not moved:
+            return
+
+
+@kernel
+def _fits(space: Space, a: Vec, b: Vec, room: float) -> bool:
+    needed = space.least + ROUNDING
+    clearance = segment_clearance(space.obstacles, a, b, max(room, needed))
+    return clearance >= needed and room_given(space, a, b, clearance) >= room
 
 
 @kernel

@@ -52,6 +52,16 @@ def room_along(space: Space, a: Vec, b: Vec) -> float:
 
 
 @kernel
+def within_fence(space: Space, point: Vec) -> Vec:
+    """The nearest point that keeps the margin from the geofence."""
+    return (
+        clamp(point[0], space.low[0], space.high[0]),
+        clamp(point[1], space.low[1], space.high[1]),
+        clamp(point[2], space.low[2], space.high[2]),
+    )
+
+
+@kernel
 def cost_per_metre(space: Space, room: float) -> float:
     """1 with ample room, and more with less."""
     tightness = (space.ample - room) / (space.ample - space.least)

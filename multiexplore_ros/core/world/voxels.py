@@ -20,6 +20,7 @@ DEPTH = 16  # levels below the root
 REACH = 1 << (DEPTH - 1)  # cell indices run from −REACH to REACH − 1
 UNKNOWN, FREE, OCCUPIED, INNER = range(4)  # what a node's child is; OctoMap's two-bit codes
 _CHILDREN = np.array([[k & 1, k >> 1 & 1, k >> 2] for k in range(8)], np.int32)
+_SPREAD = np.array([int(f"{byte:b}", 8) for byte in range(256)], np.int64)  # bit k moved to 3k
 
 
 class Level(NamedTuple):
@@ -49,6 +50,8 @@ class Voxels:
     @classmethod
     def from_boxes(cls, boxes: ArrayLike, resolution: float) -> Voxels:
         """The map in which every cell that overlaps one of the boxes (n, 2, 3) is occupied."""
+        if not resolution > 0:
+            raise InputError("a map's resolution must be above 0")
         corners = np.asarray(boxes, float).reshape(-1, 2, 3) / resolution
         low = np.floor(corners[:, 0] + 1e-6)
         high = np.maximum(np.ceil(corners[:, 1] - 1e-6), low + 1)
@@ -57,7 +60,7 @@ class Voxels:
                 f"at {resolution:g} m, an OctoMap reaches only {REACH * resolution:g} m "
                 "from the origin"
             )
-        return cls(resolution, _cubes_covering(low.astype(np.int32), high.astype(np.int32)))
+        return cls(float(resolution), _cubes_covering(low.astype(np.int32), high.astype(np.int32)))
 
     @property
     def count(self) -> int:
@@ -67,7 +70,7 @@ class Voxels:
     @cached_property
     def blocks(self) -> Cells:
         """The occupied cells as few boxes (n, 2, 3): the lowest cell, and one past the highest."""
-        return merge_blocks(_as_blocks(self.occupied))
+        return _merge(_as_blocks(self.occupied))
 
     def unknown_blocks(self, low: Floats, high: Floats) -> Cells:
         """Like `blocks`, for the unknown cells that overlap the box from low to high, in m."""
@@ -79,7 +82,7 @@ class Voxels:
             corner = _cells(codes)[parent] + size * _CHILDREN[child]
             blocks = np.stack([np.maximum(corner, first), np.minimum(corner + size, last)], axis=1)
             found.append(blocks[(blocks[:, 0] < blocks[:, 1]).all(axis=1)])
-        return merge_blocks(np.concatenate(found))
+        return _merge(np.concatenate(found))
 
     def levels(self) -> Iterator[Level]:
         """The octree's inner nodes, from the smallest to the root."""
@@ -98,7 +101,7 @@ class Voxels:
             yield Level(size, inner, children)
 
 
-def merge_blocks(blocks: Cells) -> Cells:
+def _merge(blocks: Cells) -> Cells:
     """Join disjoint boxes of cells (n, 2, 3) wherever two share a whole face."""
     for axis in (2, 0, 1, 2, 0, 1):
         if len(blocks) > 1:
@@ -126,10 +129,8 @@ def _as_blocks(cubes: Cells) -> Cells:
 
 def _codes(cells: Cells) -> Codes:
     """Morton codes: the bits of the three indices interleaved, x lowest."""
-    byte = sum((np.arange(256, dtype=np.int64) >> bit & 1) << 3 * bit for bit in range(8))
-    spread = np.asarray(byte)
     keys = cells + REACH
-    return (spread[keys & 255] | spread[keys >> 8] << 24) @ np.array([1, 2, 4])
+    return (_SPREAD[keys & 255] | _SPREAD[keys >> 8] << 24) @ np.array([1, 2, 4])
 
 
 def _cells(codes: Codes) -> Cells:
