@@ -1,0 +1,41 @@
+"""The benchmarks. Each is a module with `run(inputs) -> Iterator[Figure]`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+BENCHMARKS = {
+    "tick": "the control tick with 8 neighbours, against plain NumPy",
+    "node": "the controller node on the wall clock, against an empty deadline loop",
+    "sim": "the simulator, against real time",
+    "maps": "loading an OctoMap, and A* against SciPy's Dijkstra",
+    "scale": "100 robots against 35",
+    "memory": "a long mission against a short one",
+}
+
+
+class Inputs(NamedTuple):
+    """The user's files. A benchmark that is given none makes its own."""
+
+    scenarios: tuple[Path, ...] = ()
+    maps: tuple[Path, ...] = ()
+
+
+class Figure(NamedTuple):
+    """One measurement, with the goal that the project sets for it, if any."""
+
+    name: str
+    value: float
+    unit: str = ""
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def meets_goal(self) -> bool:
+        too_low = self.at_least is not None and not self.value >= self.at_least
+        return not too_low and (self.at_most is None or self.value <= self.at_most)
+
+
+class Unavailable(Exception):
+    """The rest of a benchmark cannot run here. The message says why."""
