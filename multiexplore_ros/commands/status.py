@@ -1,0 +1,108 @@
+"""`multiexplore status`: the fleet as a live table in the terminal."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import time
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from multiexplore_ros.commands.fleet_options import add_fleet_arguments, printable, with_fleet
+from multiexplore_ros.report.colours import ROLE_COLOURS
+
+if TYPE_CHECKING:
+    from multiexplore_ros.client import Fleet, RobotStatus
+
+REFRESH_PERIOD = 0.5  # s
+WIDTH_IN_A_PIPE = 160
+LEGEND = "Apart and clear: metres left to the separation and clearance limits. Error: tracking, m."
+_ROLE_STYLES = {role.label: colour for role, colour in ROLE_COLOURS.items()}
+_PHASE_STYLES = {"mission": "green", "holding": "yellow", "overridden": "red", "stopped": "red"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--once", action="store_true", help="print one table; the status is 1 if a robot is silent"
+    )
+    add_fleet_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    console = Console()
+    if not console.is_terminal:
+        console.width = WIDTH_IN_A_PIPE
+    show = _print_once if arguments.once or not console.is_terminal else _keep_showing
+    return with_fleet(arguments, lambda fleet: show(fleet, console))
+
+
+def fleet_table(robots: Mapping[str, RobotStatus], unheard: Sequence[int]) -> Group:
+    """A row for each robot, and below them whatever needs a sentence."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True,
+                  padding=0)  # fmt: skip
+    for title in ("Robot", "Phase", "Role", "Target"):
+        table.add_column(title, no_wrap=title != "Target")
+    for title in ("Nbrs", "λ2", "Apart", "Clear", "Error", "Late", "Batt"):
+        table.add_column(title, justify="right", no_wrap=True)
+    notes = []
+    for robot in robots.values():
+        table.add_row(*_cells(robot), style="dim" if robot.silent else None)
+        said = (robot.reason, robot.stuck and f"stuck: {robot.stuck}")
+        notes += [Text(printable(f"{robot.name}: {note}"), "yellow") for note in said if note]
+    if unheard:
+        numbers = ", ".join(str(robot + 1) for robot in unheard)
+        notes.append(Text(f"Never heard: robot {numbers} of the scenario", "red"))
+    if not robots:
+        notes.append(Text("Listening. To watch a simulation, give its --domain.", "yellow"))
+    return Group(table, *notes, Text(LEGEND, "dim"))
+
+
+def _print_once(fleet: Fleet, console: Console) -> int:
+    robots, unheard = fleet.status(), fleet.unheard()
+    console.print(fleet_table(robots, unheard))
+    return int(bool(unheard) or any(robot.silent for robot in robots.values()))
+
+
+def _keep_showing(fleet: Fleet, console: Console) -> int:
+    with Live(console=console, auto_refresh=False) as live:
+        try:
+            while True:
+                live.update(fleet_table(fleet.status(wait=False), fleet.unheard()), refresh=True)
+                time.sleep(REFRESH_PERIOD)
+        except KeyboardInterrupt:
+            return 0
+
+
+def _cells(robot: RobotStatus) -> list[Text]:
+    phase = Text(printable(robot.phase), _PHASE_STYLES.get(robot.phase, ""))
+    role = "station" if robot.fixed else "piloted" if robot.piloted else robot.role
+    return [
+        Text(robot.name),
+        Text(f"silent {robot.age:.0f} s", "red") if robot.silent else phase,
+        Text(printable(role.removesuffix("_traveler")), _ROLE_STYLES.get(robot.role, "")),
+        Text(printable(_target(robot)), overflow="fold"),
+        Text(str(len(robot.neighbours))),
+        _number(robot.lambda2, "{:.3f}"),
+        _number(robot.separation_margin, "{:+.2f}"),
+        _number(robot.clearance_margin, "{:+.2f}"),
+        _number(robot.tracking_error, "{:.2f}"),
+        Text(str(robot.overruns)),
+        _number(robot.battery, "{:.0%}"),
+    ]
+
+
+def _target(robot: RobotStatus) -> str:
+    if robot.target is None:
+        return f"{robot.pending} queued" if robot.pending else ""
+    more = f" +{robot.pending - 1}" if robot.pending > 1 else ""
+    return f"{robot.target_id} {math.dist(robot.position, robot.target):.1f} m{more}"
+
+
+def _number(value: float, form: str) -> Text:
+    return Text(form.format(value) if math.isfinite(value) else "-", "red" if value < 0 else "")

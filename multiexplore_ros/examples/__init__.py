@@ -1,0 +1,1 @@
+"""Programs that make targets for a flying fleet. Copy one to start your own."""
