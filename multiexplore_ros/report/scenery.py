@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import product
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from multiexplore_ros.core.world.world import World
 
 SURROUNDINGS = 0.05  # obstacles are drawn this share of the geofence's size beyond it
+_LEVELS = 40
 
 
 def drawn_boxes(world: World, limit: int) -> tuple[NDArray[np.float64], float]:
@@ -27,6 +29,23 @@ def drawn_boxes(world: World, limit: int) -> tuple[NDArray[np.float64], float]:
         cell = 1.5 * (cell or max(float(np.median(extent.min(axis=1))), 1e-3))
         boxes = _grown_to_grid(exact, low - border, cell)
     return boxes, cell
+
+
+def ceiling_height(world: World, boxes: NDArray[np.float64]) -> float:
+    """Where to cut `boxes` so as to see in from above, in m; ∞ if they have no ceiling.
+
+    A ceiling is where, in the upper half of the map, the cross-section grows well beyond the walls'.
+    """
+    if not len(boxes):
+        return math.inf
+    heights = np.linspace(world.low[2], boxes[:, 1, 2].max(), _LEVELS + 1)
+    areas = np.prod(boxes[:, 1, :2] - boxes[:, 0, :2], axis=1)
+    layers = zip(heights[:-1], heights[1:], strict=True)
+    sections = np.array([areas[(boxes[:, 0, 2] < b) & (boxes[:, 1, 2] > a)].sum() for a, b in layers])
+    footprint = np.prod(world.high[:2] - world.low[:2])
+    roofed = sections > 1.5 * np.median(sections) + 0.01 * footprint
+    roofed[: _LEVELS // 2] = False
+    return float(heights[roofed.argmax() - 1]) if roofed.any() else math.inf
 
 
 def box_edges(low: NDArray[np.float64], high: NDArray[np.float64]) -> NDArray[np.float64]:

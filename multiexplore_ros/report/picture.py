@@ -1,0 +1,125 @@
+"""A flight as one picture: the map from above and from the side, with the verdict."""
+
+from __future__ import annotations
+
+import textwrap
+import warnings
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Rectangle
+
+from multiexplore_ros.core.team import Role
+from multiexplore_ros.core.vectors import Floats
+from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats.flight_log import Flight, read_flight
+from multiexplore_ros.report import colours, story
+from multiexplore_ros.report.scenery import ceiling_height, drawn_boxes
+
+PICTURE = "flight.png"
+WIDTH, MAX_PLAN_HEIGHT = 10.0, 6.5  # inches
+MAX_BOXES = 80_000
+MAX_NAMES = 12
+_TONES = {"good": colours.GOOD, "bad": colours.BAD, "open": "#8a6200"}
+_GREY = "#5f6b78"
+
+
+def draw_flight(run_folder: Path | str) -> Path:
+    """Write flight.png into a run folder, also one whose run was cut off; returns its path."""
+    flight = read_flight(run_folder)
+    world = story.worlds_of(flight)[-1][1]
+    size = world.high - world.low
+    along, across = (1, 0) if size[1] > 1.2 * size[0] else (0, 1)
+    plan_height = float(np.clip(0.9 * WIDTH * size[across] / size[along], 1.5, MAX_PLAN_HEIGHT))
+    width = max(7.5, min(WIDTH, plan_height * size[along] / size[across] + 1))
+    figure = Figure(figsize=(width, plan_height + 3.0), dpi=110, layout="constrained")
+    plan, heights = figure.subplots(2, height_ratios=[plan_height, 1.1])
+    _draw_map(plan, world, flight, [along, across])
+    _draw_targets(plan, flight, [along, across])
+    if len(flight.t):
+        _draw_team(plan, heights, flight, world, [along, across])
+    heights.set(xlabel="time (s)", ylabel="z (m)", xmargin=0)
+    for axes in (plan, heights):
+        axes.tick_params(labelsize=8, color=_GREY)
+        axes.spines[:].set_color("#dde2e8")
+    _write_captions(figure, plan, flight)
+    path = flight.folder / PICTURE
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(path)
+    return path
+
+
+def _draw_map(axes: Axes, world: World, flight: Flight, plane: list[int]) -> None:
+    """Dark: obstacles at the heights that were flown. Pale: those below. No ceiling is drawn."""
+    boxes, _ = drawn_boxes(world, MAX_BOXES)
+    flown = [robot.start[2] for robot in flight.scenario.robots if not robot.fixed] or [0.0]
+    lowest = np.nanmin(flight.positions[flight.t >= 0, :, 2], initial=min(flown))
+    lowest = max(lowest, world.low[2] + 0.15 * (world.high[2] - world.low[2]))
+    boxes = boxes[boxes[:, 0, 2] < ceiling_height(world, boxes)]
+    for chosen, colour in ((boxes[:, 1, 2] <= lowest, "#eef1f4"), (boxes[:, 1, 2] > lowest, "#9aa6b4")):
+        outlines = _rectangles(boxes[chosen][:, :, plane])
+        axes.add_collection(PolyCollection(outlines, color=colour, linewidths=0.3))
+    low, high = world.low[plane], world.high[plane]
+    axes.add_patch(Rectangle(low, *(high - low), fill=False, ec=_GREY, ls="--", lw=0.8))
+    border = 0.015 * (high - low).max()
+    limits = np.column_stack([low - border, high + border])
+    axes.set(xlabel=f"{'xy'[plane[0]]} (m)", ylabel=f"{'xy'[plane[1]]} (m)", aspect="equal")
+    axes.set(xlim=limits[0], ylim=limits[1, :: 1 if plane[0] == 0 else -1])  # turned, not mirrored
+
+
+def _rectangles(boxes: Floats) -> Floats:
+    """The corners (n, 4, 2) of flat boxes (n, 2, 2)."""
+    return np.stack([boxes[:, [0, 1, 1, 0], 0], boxes[:, [0, 0, 1, 1], 1]], axis=-1)
+
+
+def _draw_targets(axes: Axes, flight: Flight, plane: list[int]) -> None:
+    radius = flight.scenario.parameters.target_radius
+    for target in story.targets_of(flight):
+        x, y = (target.position[axis] for axis in plane)
+        colour = _GREY if target.robot is None else colours.robot_colour(target.robot)
+        axes.add_patch(Circle((x, y), radius, color=colour, alpha=0.13, lw=0))
+        axes.plot(x, y, "*" if target.visited else "x", color=colour, ms=9, zorder=4)
+
+
+def _draw_team(plan: Axes, heights: Axes, flight: Flight, world: World, plane: list[int]) -> None:
+    codes, tracks = story.role_codes(flight), flight.positions[:, :, plane]
+    together = (codes != story.OFF_MISSION).sum(axis=1)
+    last = int(np.flatnonzero(together >= min(together.max(), 2))[-1])
+    ends, weights = story.links_at(flight, world, last, codes)
+    shades = [colours.link_colour(weight) for weight in weights]
+    plan.add_collection(LineCollection(list(tracks[last][ends]), colors=shades, lw=1.6, zorder=3))
+    for robot, name in enumerate(flight.names):
+        explorer = np.isin(codes[:, robot], list(set(Role) - {Role.CONNECTOR})).any()
+        colour = colours.robot_colour(robot) if explorer else colours.ROLE_COLOURS[Role.CONNECTOR]
+        width, alpha = (1.2, 0.9) if explorer else (0.6, 0.55)
+        plan.plot(*tracks[: last + 1, robot].T, color=colour, lw=width, alpha=alpha)
+        heights.plot(flight.t, flight.positions[:, robot, 2], color=colour, lw=width, alpha=alpha)
+        plan.plot(*tracks[0, robot], "o", mfc="white", mec=colour, ms=4, zorder=4)
+        plan.plot(*tracks[last, robot], "o", mfc=colour, mec="white", ms=8, zorder=5)
+        if len(flight.names) <= MAX_NAMES:
+            plan.annotate(name, tracks[last, robot], (5, 5), textcoords="offset points", size=8,
+                          zorder=6, parse_math=False)  # fmt: skip
+
+
+def _write_captions(figure: Figure, plan: Axes, flight: Flight) -> None:
+    verdict, columns = story.verdict_of(flight), int(9.5 * figure.get_figwidth())
+    headline = textwrap.fill(verdict.headline, columns, max_lines=3)
+    figure.suptitle(headline, color=_TONES[verdict.tone], weight="bold", size=12, parse_math=False)
+    about = f"{flight.scenario.name}: {len(flight.names)} robots, {story.source_of(flight)}"
+    plan.set_title(textwrap.fill(about, columns + 30), size=9, color=_GREY, parse_math=False)
+    keys = {
+        "start": Line2D([], [], ls="", marker="o", mfc="white", mec=_GREY, ms=4),
+        "end": Line2D([], [], ls="", marker="o", color=_GREY),
+        "target visited": Line2D([], [], ls="", marker="*", color=_GREY, ms=9),
+        "not visited": Line2D([], [], ls="", marker="x", color=_GREY),
+        "final link, strong": Line2D([], [], color=colours.link_colour(1)),
+        "weak": Line2D([], [], color=colours.link_colour(0)),
+    }
+    figure.legend(keys.values(), keys, loc="upper center", bbox_to_anchor=(0.5, 0.035),
+                  ncol=len(keys), frameon=False, fontsize=8)  # fmt: skip
+    figure.set_layout_engine("constrained", rect=(0, 0.035, 1, 0.96))
