@@ -13,6 +13,7 @@ from multiexplore_ros.core.planning.ballot import NO_BID, Ballot
 from multiexplore_ros.core.team import NOBODY
 
 ERA = 1 << 16  # a claim jumps to the next multiple, and so outranks any hand-over under way
+_LEAST_NOTICE = 0.8  # s
 _CLAIM_DELAY = 0.5  # s that a holder which left the team still has, to pass the token itself
 
 
@@ -31,7 +32,8 @@ class Election:
         self._robot = robot
         self._timeout = timeout
         self._bid_term = NOBODY  # the last term in which this robot bid
-        self._first_bid_at = math.inf
+        self._first_bid_at = self._last_vote_at = math.inf
+        self._vote_duration = 0.0  # s, of the last election
         self._vacant_since = math.inf
         self._inherited_at: float | None = None
 
@@ -39,6 +41,11 @@ class Election:
     def has_bid(self) -> bool:
         """Whether this robot has bid in this term."""
         return self._bid_term == self.term
+
+    @property
+    def notice(self) -> float:
+        """How long before its arrival, in s, a prime must open the election to have all votes."""
+        return min(_LEAST_NOTICE + 1.5 * self._vote_duration, self._timeout)
 
     def is_news(self, ballot: Ballot) -> bool:
         """Whether `merge` would change anything."""
@@ -65,6 +72,8 @@ class Election:
         self.open |= ballot.open
         self.voters |= ballot.voters
         self._consider(now, ballot.bid, ballot.bidder)
+        if self.bidder != NOBODY:
+            self._last_vote_at = now
         self.changed = True
 
     def vote(self, now: float, bid: float = NO_BID) -> None:
@@ -82,7 +91,7 @@ class Election:
 
     def invite(self, now: float) -> None:
         """As the prime, collect bids ahead of arrival. Bids that grow old are asked for again."""
-        if now - self._first_bid_at > self._timeout:
+        if now - self._last_vote_at > self._timeout:
             self._begin(self.term + 1, self._robot)
             self.won = True
         self._open()
@@ -130,9 +139,11 @@ class Election:
         self._vacant_since = math.inf
 
     def _begin(self, term: int, holder: int) -> None:
+        if self._last_vote_at < math.inf:
+            self._vote_duration = self._last_vote_at - self._first_bid_at
         self.term, self.holder, self.open, self.won = term, holder, False, False
         self.bid, self.bidder, self.voters = NO_BID, NOBODY, 0
-        self._first_bid_at = self._vacant_since = math.inf
+        self._first_bid_at = self._last_vote_at = self._vacant_since = math.inf
         self._inherited_at = None
         self.changed = True
 

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Vec
 
 HEARTBEAT = 0.39  # s between ballots when nothing happens
-_HURRIED = 0.07  # s between ballots after a change, and while a vote is under way
-_REPEATS = 2
+_HURRIED = 0.11  # s between ballots while a vote is under way
+_REPEATS = 2  # of each change, in the updates that follow it
 _RESTART_SILENCE = 1.0  # s; a new boot number that follows the old one sooner is a second robot
 
 
@@ -75,8 +75,8 @@ class Exchange:
             return None
         elif self._repeats:
             self._repeats -= 1
-        hurried = self._repeats or election.voters or allocation.busy
-        self.next_send = now + (_HURRIED if hurried else HEARTBEAT)
+        pause = _HURRIED if election.voters or allocation.busy else HEARTBEAT
+        self.next_send = now if self._repeats else now + pause
         return Ballot(
             PROTOCOL_VERSION,
             identity.fleet,

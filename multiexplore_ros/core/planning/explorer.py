@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.planning.journey import Chart
     from multiexplore_ros.core.planning.queue import Entry, TargetQueue
 
-_NOTICE = 0.8  # s before its arrival at which the prime opens the election
 _PLANS_PER_UPDATE = 8  # a long run of unreachable targets must not silence the planner
 _IDLE = Directive()
 
@@ -135,7 +134,7 @@ class Explorer:
 
     def _is_arriving(self, visit: Visit) -> bool:
         left = visit.journey.remaining - self._chart.parameters.target_radius
-        return left < _NOTICE * visit.journey.speed
+        return left < self._election.notice * visit.journey.speed
 
     def _take_part(self, now: float, situation: Situation) -> None:
         """Claim, vote, decide, and take up or lay down the role of prime."""
