@@ -7,6 +7,7 @@ from support.ideal_team import BOUNDS, IdealTeam, connected, line
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.team import Directive, Mode, Role
 from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats.profiles import load_profile
 
 BAD_RADIO = {"loss": 0.3, "delays": (1, 4)}
 POLICIES = pytest.mark.parametrize("policy", ["default", "paper"])
@@ -137,3 +138,15 @@ def test_an_operator_flies_an_anchor_but_not_into_a_wall_and_it_rejoins():
     team.run(8)
     assert anchor.telemetry().virtual_point == anchor.telemetry().point
     assert team.positions[0] == pytest.approx((0, 0, 5), abs=0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_robots_that_cannot_hear_each_other_do_not_collide_round_the_end_of_a_wall(seed):
+    office = load_profile("office")
+    world = World(BOUNDS, [[(-20, -0.05, 0), (0, 0.05, 15)]])
+    starts = [(-1, -0.5, 5), (0.5, -1.6, 5), (1.8, 0, 5), (0.5, 1.6, 5), (-1, 0.5, 5)]
+    team = IdealTeam(starts, office, world, seed=seed, **BAD_RADIO).start_mission()
+    team.send(0, (0.2, -0.3, 5), (0.2, 0.3, 5), (-1, 0.4, 5))
+    team.send(4, (0.2, 0.3, 5), (0.2, -0.3, 5), (-1, -0.4, 5))
+    assert not team.linked(0, 4)
+    assert min(team.closest() for _ in team.fly(6)) > office.separation

@@ -124,3 +124,12 @@ def test_a_robot_out_of_range_or_sight_is_not_heard(other, boxes):
 
 def test_a_beacon_fits_a_datagram():
     assert BEACON.itemsize <= 1200
+
+
+def test_a_twin_beyond_earshot_is_counted_as_a_duplicate():
+    team = IdealTeam(line(4, 5.0))
+    team.robots[3] = team.boot(0, line(4, 5.0)[3], boot=2)
+    team.robots[3]._network["news"]["sequence"][0] = 1000
+    for _ in team.fly(5):
+        team.robots[3].update()  # its counter runs ahead
+    assert team.robots[0].telemetry().dropped["duplicate_id"] > 0

@@ -129,6 +129,11 @@ def _merge(network: Record, news: Record, delay: float) -> None:
         return
     if robot == network.robot:  # from before a restart: go on from there, or nobody would listen
         stored.sequence = news.sequence
+        network.first_overtaken = min(network.first_overtaken, network.now)
+        if (
+            network.now - network.first_overtaken > MISSING_AGE
+        ):  # no: a distant robot has the same id
+            network.dropped[DUPLICATE_ID] += 1
         return
     network.news[robot] = news
     age = news.age / 1000 + delay

@@ -81,6 +81,7 @@ NETWORK = np.dtype(
     [
         ("now", "f8"),
         ("last_heard", "f8"),
+        ("first_overtaken", "f8"),  # by news under this robot's id that it did not send
         ("robot", "i8"),
         ("team_size", "i8"),
         ("fleet", "i8"),
@@ -109,7 +110,7 @@ def reset_network(network: Record, identity: Identity) -> None:
     for name in ("robot", "team_size", "fleet", "boot"):
         network[name] = getattr(identity, name)
     network["known_count"] = identity.robot + 1
-    network["last_heard"] = LONG_AGO
+    network["last_heard"], network["first_overtaken"] = LONG_AGO, math.inf
     network["peers"]["received"] = LONG_AGO
     network["peers"]["parted"] = LONG_AGO
     network["peers"]["known"][identity.robot] = True

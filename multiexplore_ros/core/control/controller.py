@@ -110,9 +110,9 @@ class Controller:
         )
         motion["cruise_speed"] = min(speed, self._gains["top_speed"])
         motion["has_path"] = path is not None
-        if path is None:
+        if path is None and motion["gain"] > 0:  # brake until the next update
             motion["gain"], motion["drag"] = 0.0, self._gains["velocity_gain"]
-        elif path.table is not self._table:
+        elif path is not None and path.table is not self._table:
             self._table, motion["arc"] = (
                 path.table,
                 closest_arc(path.table, as_vec(motion["point"])),
@@ -160,16 +160,13 @@ class Controller:
         """What people may want to watch."""
         virtual, point, values, parent, count = _telemetry(self._state)
         neighbours = self._neighbours[:count]
-        return Telemetry(
-            virtual,
-            point,
-            *values,
-            parent,
+        links = (
             tuple(neighbours.tolist()),
             tuple(self._weights[neighbours].tolist()),
             tuple(self._held.nonzero()[0].tolist()),
-            dict(zip(DROP_REASONS, self._dropped.tolist(), strict=True)),
         )
+        dropped = dict(zip(DROP_REASONS, self._dropped.tolist(), strict=True))
+        return Telemetry._make((virtual, point, *values, parent, *links, dropped))
 
 
 def warm_up() -> None:

@@ -8,7 +8,7 @@ from multiexplore_ros.core.connectivity.network import SILENT_AGE, flies_with_te
 from multiexplore_ros.core.connectivity.weights import smooth_step
 from multiexplore_ros.core.control.guard import add_limit, reach, stopping_distance, worst_advance
 from multiexplore_ros.core.control.reference_filter import corner_cut
-from multiexplore_ros.core.team import Mode, Presence, Role
+from multiexplore_ros.core.team import UPDATE_PERIOD, Mode, Presence, Role
 from multiexplore_ros.core.vectors import (
     TINY,
     ZERO,
@@ -32,6 +32,7 @@ from multiexplore_ros.core.world.tree import Obstacles
 
 SWING_TIME = 0.25  # s of sideways motion allowed for, inside a sphere
 LEAST_LEVER = 0.05
+CREEP_SHARE = 0.3  # of the top speed
 FLOOR_SLOPE = 0.7  # an obstacle whose normal is steeper than this is one to land on
 
 
@@ -87,6 +88,16 @@ def nearest_place(network: Record, robot: int, point: Vec) -> Vec:
 
 
 @kernel
+def _creep_room(gains: Record) -> float:
+    """The room that allows a slow approach to a robot whose news took a long way round.
+
+    The worst case for such news would stop a robot for good, metres from one that is behind a wall.
+    """
+    speed = CREEP_SHARE * gains.top_speed
+    return stopping_distance(gains, speed) + speed * UPDATE_PERIOD
+
+
+@kernel
 def _separation_limits(network: Record, gains: Record, motion: Record) -> None:
     point = vec(motion.point)
     beyond = gains.separation + motion.margin + reach(gains, motion)
@@ -95,7 +106,8 @@ def _separation_limits(network: Record, gains: Record, motion: Record) -> None:
         if robot == network.robot or not peer.known:
             continue
         offset = sub(nearest_place(network, robot, point), point)
-        farthest = 2 * gains.top_speed * peer.horizon + stopping_distance(gains, gains.top_speed)
+        age = network.now - peer.born if peer.active else peer.horizon
+        farthest = 2 * gains.top_speed * age + stopping_distance(gains, gains.top_speed)
         if dot(offset, offset) > (beyond + peer.margin + farthest) ** 2:
             continue
         gap, toward = norm(offset), unit(offset)
@@ -105,7 +117,10 @@ def _separation_limits(network: Record, gains: Record, motion: Record) -> None:
         advance = _advance(gains, peer, scale(toward, -1.0))
         if not peer.active:  # it may as well have stopped at once
             advance = max(advance, dot(vec(peer.velocity), toward) * peer.horizon / 2)
-        add_limit(gains, motion, toward, gap - keep - cut - advance)
+        room = gap - keep - cut - advance
+        if age > peer.horizon:
+            room = min(room, max(room - gains.top_speed * (age - peer.horizon), _creep_room(gains)))
+        add_limit(gains, motion, toward, room)
 
 
 @kernel
