@@ -23,12 +23,10 @@ from multiexplore_ros.vehicles.checks import (
     faults,
     refusals,
 )
-from multiexplore_ros.vehicles.ground import free_column, pads, surface_below
+from multiexplore_ros.vehicles.ground import pads
+from multiexplore_ros.vehicles.manoeuvres import TOUCHDOWN_HEIGHT, Climb, Descent, Site
 from multiexplore_ros.vehicles.settings import FlightSettings
 
-TOUCHDOWN_HEIGHT = 0.15  # m above the surface, from which the vehicle lands by its own means
-ARRIVAL = 0.05  # m between the setpoint and the end of a leg
-BLOCKED_TIME = 3.0  # s without progress, after which a leg counts as blocked
 STALE_SUPERVISION = 0.5  # s without an update, after which no setpoint is sent
 
 
@@ -65,19 +63,6 @@ _WITH_TEAM = (Phase.WAITING, Phase.MISSION, Phase.HOLDING)
 _FLYING = (Phase.TAKING_OFF, *_WITH_TEAM)
 
 
-class _Leg:
-    """A straight flight to a goal, and when it last came closer."""
-
-    def __init__(self, now: float, goal: Vec) -> None:
-        self.goal, self._best, self._improved = goal, math.inf, now
-
-    def stalled_for(self, now: float, position: Vec) -> float:
-        remaining = math.dist(position, self.goal)
-        if remaining < self._best - ARRIVAL:
-            self._best, self._improved = remaining, now
-        return now - self._improved
-
-
 class Supervisor:
     """Sets a controller's mode, and passes its setpoints to a vehicle while that is ours to fly.
 
@@ -98,6 +83,7 @@ class Supervisor:
         self._controller, self._vehicle, self._robot = controller, vehicle, robot
         self._starts, self._start = starts, as_vec(starts[robot])
         self._parameters, self._flight = parameters, flight
+        self._site = Site(controller, robot, parameters, flight, world)
         self.set_world(world)
         self.phase, self.reason = Phase.STARTING, ""
         self.state = VehicleState()
@@ -105,10 +91,9 @@ class Supervisor:
         self._entered = self._updated = self._planner_seen = self._radio_seen = -math.inf
         self._keeping_up = self._joined_at = -math.inf
         self._radio_poll, self._overheard, self._silence = Every(0.2), 0, 0.0
-        self._stood_at: Vec | None = None  # where it took off
-        self._leg = _Leg(0.0, self._start)
+        self._climb: Climb | None = None
+        self._descent: Descent | None = None  # while the guard steers a landing
         self._mission_wanted = self._in_mission = self._held = self._picked_up = False
-        self._touching_down = False
 
     @property
     def located(self) -> bool:
@@ -116,7 +101,7 @@ class Supervisor:
         return self.state.pose is not None
 
     def set_world(self, world: World) -> None:
-        self._world, self.has_map = world, True
+        self._site.world, self.has_map = world, True
         self._pad: Vec | None = None  # found when it is needed, which is never in flight
 
     def planner_seen(self, now: float) -> None:
@@ -153,21 +138,18 @@ class Supervisor:
             self._stand(now)
         elif self.phase == Phase.ARMING:
             self._arm(now)
-        elif self.phase == Phase.LANDING and self._touching_down:
-            self._await_touchdown(now)
         elif self.phase == Phase.OVERRIDDEN:
             self._await_pilot(now)
-        elif self.phase != Phase.STOPPED and self.state.control != Control.OURS:
+        elif self._steering and self.state.control != Control.OURS:
             self._give_way(now)
-        elif self.phase == Phase.LANDING:
-            self._descend(now)
         elif self.phase in _FLYING:
             self._fly(now)
+        elif self.phase == Phase.LANDING:
+            self._descend(now)
 
     def send(self, now: float) -> None:
         """Pass the controller's setpoint on, unless supervision has stopped."""
-        active = self.phase in _FLYING or self.phase == Phase.ARMING
-        active |= self.phase == Phase.LANDING and not self._touching_down
+        active = self._steering or self.phase == Phase.ARMING
         if active and now - self._updated < STALE_SUPERVISION:
             self._vehicle.follow(now, self._controller.setpoint)
 
@@ -210,7 +192,7 @@ class Supervisor:
 
     def _refusal(self, now: float) -> str:
         if self._pad is None:
-            self._pad = pads(self._starts, self._world, self._parameters)[self._robot]
+            self._pad = pads(self._starts, self._site.world, self._parameters)[self._robot]
         return "; ".join(refusals(self._evidence(now), self._flight, self._start, self._pad))
 
     @property
@@ -218,18 +200,8 @@ class Supervisor:
         return self._start if self.state.pose is None else self.state.pose.position
 
     @property
-    def _setpoint(self) -> Vec:
-        return as_vec(self._controller.setpoint[0])
-
-    def _surface(self, point: Vec) -> Vec:
-        """What a vehicle at `point` would land on; the map may not show the ground."""
-        x, y, z = surface_below(self._world, point, self._parameters)
-        if self._stood_at is not None and z <= self._world.low[2]:
-            z = max(z, min(self._stood_at[2], 0.0))
-        return (x, y, z)
-
-    def _height(self) -> float:
-        return self._position[2] - self._surface(self._position)[2]
+    def _steering(self) -> bool:
+        return self.phase in _FLYING or (self.phase == Phase.LANDING and self._descent is not None)
 
     # Changes of phase
 
@@ -240,11 +212,6 @@ class Supervisor:
             self.phase, self._entered = phase, now
         self.reason = reason
 
-    def _begin_leg(self, now: float, mode: Mode, goal: Vec) -> None:
-        speed = self._flight.landing_speed if mode == Mode.LANDING else self._flight.takeoff_speed
-        self._leg = _Leg(now, goal)
-        self._controller.set_mode(mode, goal, min(speed, self._parameters.cruise_speed))
-
     def _command_on_ground(self, now: float, command: Command) -> Reply:
         if command not in (Command.TAKEOFF, Command.START):
             return Reply(False, "it is on the ground")
@@ -252,7 +219,7 @@ class Supervisor:
         if refusal:
             return Reply(False, refusal)
         self._mission_wanted = command == Command.START
-        self._in_mission = self._held = self._picked_up = self._touching_down = False
+        self._in_mission = self._held = self._picked_up = False
         self._escalation = Escalation(self._flight.recovery_time)
         self._vehicle.engage(now)
         self._enter(now, Phase.ARMING, Mode.PASSIVE)
@@ -286,7 +253,7 @@ class Supervisor:
         """After a restart, go on from where the vehicle is. One on the ground stays there."""
         self._picked_up, self._joined_at = True, now
         self._enter(now, Phase.WAITING, Mode.HOLD, "picked up in the air")
-        if self._height() < TOUCHDOWN_HEIGHT:
+        if self._site.height(self._position) < TOUCHDOWN_HEIGHT:
             self._land(now, "found armed on the ground")
 
     def _arm(self, now: float) -> None:
@@ -294,8 +261,7 @@ class Supervisor:
         if self._held:
             self._abort_arming(now, "the operator cancelled the take-off")
         elif self.state.control == Control.OURS and seen.pose_age <= self._flight.pose_timeout:
-            self._stood_at = x, y, _ = self._position
-            self._begin_leg(now, Mode.TRANSFER, (x, y, self._start[2]))
+            self._climb = Climb(now, self._site, self._position, self._start)
             self._enter(now, Phase.TAKING_OFF, Mode.TRANSFER)
         elif now - self._entered > self._flight.arming_timeout:
             self._abort_arming(now, f"it did not arm: {self.state.detail or self._refusal(now)}")
@@ -303,13 +269,14 @@ class Supervisor:
             self.reason = self.state.detail
 
     def _abort_arming(self, now: float, reason: str) -> None:
+        self._descent = None
         self._enter(now, Phase.LANDING, Mode.PASSIVE, reason)
         self._touch_down(now)
 
     # In the air
 
     def _fly(self, now: float) -> None:
-        fence = self._world if self.phase in _WITH_TEAM else None
+        fence = self._site.world if self.phase in _WITH_TEAM else None
         present = faults(self._evidence(now), self._flight, self._parameters, fence)
         overdue = self._escalation.update(now, present)
         pause = self._escalation.reason or ("the operator's command" if self._held else "")
@@ -317,8 +284,8 @@ class Supervisor:
             self._land(now, overdue.reason)
             if overdue.blind:
                 self._touch_down(now)
-        elif self.phase == Phase.TAKING_OFF:
-            self._climb(now, pause)
+        elif self.phase == Phase.TAKING_OFF and self._climb is not None:
+            self._ascend(now, self._climb, pause)
         elif pause:
             self._enter(now, Phase.HOLDING, Mode.HOLD, pause)
         elif self._in_mission:
@@ -326,31 +293,15 @@ class Supervisor:
         else:
             self._wait(now)
 
-    def _climb(self, now: float, pause: str) -> None:
-        """Straight up, then across to `start`. A pause keeps the robot out of the team."""
-        if pause or self.reason:
-            goal = self._leg.goal
-            if pause and not self.reason:
-                self._controller.set_mode(Mode.TRANSFER)
-            elif not pause:
-                self._begin_leg(now, Mode.TRANSFER, goal)
-            self.reason = pause
-            return
-        stalled = self._leg.stalled_for(now, self._position)
-        remaining = math.dist(self._position, self._leg.goal)
-        near = remaining < self._parameters.max_tracking_error + self._parameters.tracking_margin
-        if self._leg.goal != self._start:
-            if remaining < self._parameters.max_tracking_error or stalled > 2 * BLOCKED_TIME:
-                lifted = self._stood_at is None or self._position[2] > self._stood_at[2] + ARRIVAL
-                if lifted or near:
-                    self._begin_leg(now, Mode.TRANSFER, self._start)
-                    return
-        elif near and (math.dist(self._setpoint, self._start) < ARRIVAL or stalled > BLOCKED_TIME):
+    def _ascend(self, now: float, climb: Climb, pause: str) -> None:
+        """A pause on the way up keeps the robot out of the team, unlike a hold."""
+        self.reason = pause
+        if climb.arrived(now, self._position, bool(pause)):
             self._joined_at = now
             self._enter(now, Phase.WAITING, Mode.HOLD)
-            return
-        if stalled > self._flight.hold_patience:
-            self._land(now, f"the take-off stalled {remaining:.1f} m short")
+        elif climb.stalled_for > self._flight.hold_patience:
+            short = math.dist(self._position, self._start)
+            self._land(now, f"the take-off stalled {short:.1f} m short")
 
     def _wait(self, now: float) -> None:
         situation = self._controller.situation()
@@ -369,60 +320,31 @@ class Supervisor:
     # Coming down
 
     def _land(self, now: float, reason: str) -> None:
-        self._touching_down = False
-        self._begin_leg(now, Mode.LANDING, self._landing_goal())
+        self._descent = Descent(now, self._site)
         self._enter(now, Phase.LANDING, Mode.LANDING, reason)
 
-    def _landing_goal(self) -> Vec:
-        """The surface below, or first a place to the side if a robot that stays is in the way."""
-        situation = self._controller.situation()
-        point, members = situation.point, situation.members
-        others = [as_vec(row["position"]) for row in members if row["robot"] != self._robot]
-        below = [other for other in others if other[2] < point[2] - self._parameters.separation / 2]
-        place = free_column(point, below, others, self._world, self._parameters)
-        return self._surface(point) if place == point else place
-
     def _descend(self, now: float) -> None:
-        seen, goal = self._evidence(now), self._leg.goal
-        stalled = self._leg.stalled_for(now, self._position)
-        crossing = goal[2] > self._surface(goal)[2] + TOUCHDOWN_HEIGHT
-        low = self._height() < TOUCHDOWN_HEIGHT
-        stuck = self._controller.tracking_error > self._parameters.max_tracking_error / 2
-        if (
-            low
-            or seen.pose_age > self._flight.pose_patience
-            or (stalled > BLOCKED_TIME and stuck)
-            or now - self._entered > self._landing_deadline()
-        ):
-            self._touch_down(now)
-        elif stalled > BLOCKED_TIME or (crossing and math.dist(self._setpoint, goal) < ARRIVAL):
-            self._begin_leg(now, Mode.LANDING, self._landing_goal())
-
-    def _landing_deadline(self) -> float:
-        """How long the guard may steer a landing, in s: the longest descent, and some patience."""
-        speed = min(self._flight.landing_speed, self._parameters.cruise_speed)
-        return float(self._world.high[2] - self._world.low[2]) / speed + self._flight.hold_patience
-
-    def _touch_down(self, now: float) -> None:
-        """Leave the rest to the vehicle, which knows when it stands."""
-        self._touching_down = True
-        if self._controller.mode == Mode.LANDING:
-            self._begin_leg(now, Mode.LANDING, self._surface(self._setpoint))
-        ground = self._surface(self._position)[2]
-        if self._stood_at is not None:
-            ground = min(ground, self._stood_at[2])
-        self._vehicle.land(now, ground, self._flight.landing_speed)
-
-    def _await_touchdown(self, now: float) -> None:
-        if self.state.control == Control.IDLE:
+        if self._descent is not None:
+            blind = self._evidence(now).pose_age > self._flight.pose_patience
+            if blind or self._descent.finished(now, self._position):
+                self._touch_down(now)
+        elif self.state.control == Control.IDLE:
             self._enter(now, Phase.LANDED, Mode.PASSIVE, self.reason)
         elif self.state.control == Control.OTHER:
             self._give_way(now)
+
+    def _touch_down(self, now: float) -> None:
+        """Leave the rest to the vehicle, which knows when it stands."""
+        if self._descent is not None:
+            self._descent.drop(now)
+        self._descent = None
+        ground = self._site.lowest_ground(self._position)
+        self._vehicle.land(now, ground, self._flight.landing_speed)
 
     def _await_pilot(self, now: float) -> None:
         """Some vehicles report a pilot as they report stopped motors, so wait for rest too."""
         pose = self.state.pose
         resting = pose is not None and math.hypot(*pose.velocity) < RESTING_SPEED
-        low = self._height() < self._flight.start_tolerance
+        low = self._site.height(self._position) < self._flight.start_tolerance
         if self.state.control == Control.IDLE and resting and low:
             self._enter(now, Phase.LANDED, Mode.PASSIVE, self.reason)

@@ -82,7 +82,7 @@ class Crew:
         while self.waiting and self.phase == Phase.MISSION:
             self.planner.append(now, self.waiting.pop(0))
         ballot = self.planner.step(now)
-        self.progress += self.planner.drain_progress()
+        self.progress += [(now, progress) for progress in self.planner.drain_progress()]
         self.controller.set_directive(self.planner.directive)
         self.supervisor.planner_seen(now)
         return ballot if self.radio_works else None
@@ -171,7 +171,7 @@ class Hangar:
         return self
 
     def visits(self):
-        return sum(p.state == TargetState.DONE for crew in self.crews for p in crew.progress)
+        return sum(p.state == TargetState.DONE for crew in self.crews for _, p in crew.progress)
 
     def finish(self, seconds):
         total = sum(len(robot.targets) for robot in self.scenario.robots)
