@@ -41,8 +41,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Expected failures print no traceback."""
     _prepare_process()
     try:
-        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
-        sys.stdout.flush()
+        try:
+            return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        finally:
+            sys.stdout.flush()  # so that a closed pipe shows here
     except InputError as error:
         return _fail(str(error), BAD_INPUT)
     except KeyboardInterrupt:
@@ -61,7 +63,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         if advice is None:
             raise
         return _fail(advice, BAD_INPUT)
-    return status
 
 
 def _prepare_process() -> None:

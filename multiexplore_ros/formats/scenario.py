@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ from multiexplore_ros.formats.scenario_types import (
 )
 from multiexplore_ros.formats.scenario_world import read_world
 from multiexplore_ros.formats.scenario_writer import save_scenario
+from multiexplore_ros.formats.text import UNREADABLE, is_one_line, plain
 from multiexplore_ros.formats.yaml_entry import Entry, read_yaml
 from multiexplore_ros.vehicles.settings import FlightSettings, VehicleSettings
 
@@ -44,9 +46,9 @@ __all__ = [
     "save_scenario",
 ]
 
-MAX_TARGETS = 10_000  # in the whole scenario
+MAX_TARGETS = 10_000  # in the whole scenario, like the next two
 MAX_FAULTS = 1_000
-MAX_PILOT_SEGMENTS = 1_000  # per target
+MAX_PILOT_SEGMENTS = 2_000
 MAX_TIME = 86_400.0  # s
 MAX_NAME_LENGTH = 64
 
@@ -56,6 +58,7 @@ _KEYS = (
 )  # fmt: skip
 _ROBOT_KEYS = ("name", "start", "targets", "cruise_speed", "fixed", "vehicle")
 _TARGET_KEYS = ("position", "dwell", "at", "id", "cruise_speed", "expires_in", "pilot")
+_SPEED = declarations(Parameters)["cruise_speed"]
 _ROS_NAME = re.compile("[A-Za-z](_?[A-Za-z0-9])*")
 
 
@@ -80,8 +83,8 @@ def _scenario(root: Entry, folder: Path, name: str) -> Scenario:
     reader = _MissionReader(parameters)
     robots = reader.robots(root["robots"])
     return Scenario(
-        name=root["name"].text(name),
-        fleet_name=root["fleet"].text(DEFAULT_FLEET).casefold(),
+        name=root["name"].text(_tidy(name)),
+        fleet_name=plain(root["fleet"].text(DEFAULT_FLEET)),
         profile=profile,
         parameters=parameters,
         robots=robots,
@@ -92,6 +95,11 @@ def _scenario(root: Entry, folder: Path, name: str) -> Scenario:
         world=read_world(root["world"], folder, parameters.grid_size),  # last: it takes longest
         document=root,
     )
+
+
+def _tidy(name: str) -> str:
+    """A file's name as one that the key `name` accepts, so that a saved copy loads."""
+    return "".join(c if is_one_line(c) and c != UNREADABLE else "?" for c in name).strip()
 
 
 def _check_version(root: Entry) -> None:
@@ -112,7 +120,7 @@ class _MissionReader:
         self._parameters = parameters
         self._names: dict[str, Entry] = {}
         self._ids: dict[str, Entry] = {}
-        self._target_count = 0
+        self._counts: Counter[str] = Counter()
 
     def robots(self, entry: Entry) -> tuple[RobotSpec, ...]:
         robots = tuple(self._robot(robot) for robot in entry.require().items(MAX_ROBOTS))
@@ -121,11 +129,15 @@ class _MissionReader:
         return robots
 
     def targets(self, entry: Entry) -> tuple[ScheduledTarget, ...]:
-        items = entry.items(MAX_TARGETS)
-        self._target_count += len(items)
-        if self._target_count > MAX_TARGETS:
-            raise entry.error(f"the scenario has more than the limit of {MAX_TARGETS:,} targets")
-        return tuple(self._target(target) for target in items)
+        return tuple(map(self._target, self._counted(entry, "targets", MAX_TARGETS)))
+
+    def _counted(self, entry: Entry, kind: str, limit: int) -> list[Entry]:
+        """A list's items, which count toward a limit for the whole scenario."""
+        items = entry.items(limit)
+        self._counts[kind] += len(items)
+        if self._counts[kind] > limit:
+            raise entry.error(f"the scenario has more than the limit of {limit:,} {kind}")
+        return items
 
     def _robot(self, entry: Entry) -> RobotSpec:
         entry.allow(_ROBOT_KEYS)
@@ -143,7 +155,8 @@ class _MissionReader:
 
     def _target(self, entry: Entry) -> ScheduledTarget:
         entry.allow(_TARGET_KEYS)
-        pilot = tuple(_pilot_segment(item) for item in entry["pilot"].items(MAX_PILOT_SEGMENTS))
+        segments = self._counted(entry["pilot"], "pilot segments", MAX_PILOT_SEGMENTS)
+        pilot = tuple(map(_pilot_segment, segments))
         position = entry["position"].vector()
         dwell = _dwell(entry["dwell"], math.inf if pilot else Target.dwell)
         name = _claim(entry["id"], entry["id"].text(""), self._ids)
@@ -158,8 +171,7 @@ class _MissionReader:
     def _cruise_speed(self, entry: Entry) -> float:
         if not entry.given:
             return 0.0
-        declaration = declarations(Parameters)["cruise_speed"]
-        speed = entry.number(declaration.low, declaration.high, declaration.unit)
+        speed = entry.number(_SPEED.low, _SPEED.high, _SPEED.unit)
         if speed > self._parameters.cruise_speed:
             team = self._parameters.cruise_speed
             raise entry.error(f"{speed:g} m/s is above the team's cruise_speed of {team:g} m/s")
@@ -185,7 +197,7 @@ def _claim(entry: Entry, name: str, taken: dict[str, Entry]) -> str:
 
 
 def _dwell(entry: Entry, default: float) -> float:
-    word = re.sub("[_-]", " ", entry.value).lower() if isinstance(entry.value, str) else ""
+    word = re.sub("[_-]", " ", plain(entry.value)) if isinstance(entry.value, str) else ""
     if word in (UNTIL_DONE, ".inf") or entry.value == math.inf:
         return math.inf
     if word[:1].isalpha():
@@ -195,10 +207,8 @@ def _dwell(entry: Entry, default: float) -> float:
 
 def _pilot_segment(entry: Entry) -> PilotSegment:
     entry.allow(PilotSegment._fields)
-    fastest = declarations(Parameters)["cruise_speed"].high
-    return PilotSegment(
-        entry["velocity"].vector(fastest, "m/s"), entry["duration"].number(0.001, MAX_TIME, "s")
-    )
+    velocity = entry["velocity"].vector(_SPEED.high, _SPEED.unit)
+    return PilotSegment(velocity, entry["duration"].number(0.001, MAX_TIME, "s"))
 
 
 def _fault(entry: Entry, robots: tuple[RobotSpec, ...]) -> Fault:

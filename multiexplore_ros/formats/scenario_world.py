@@ -13,8 +13,8 @@ from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.octomap import read_octomap
 from multiexplore_ros.formats.yaml_entry import Entry
 
-MAX_BOXES = 10_000
-MAX_GRID_CELLS = 1e9  # of the planner's grid, within the bounds
+MAX_BOXES = 5_000
+MAX_GRID_CELLS = 10**9  # of the planner's grid, within the bounds
 
 
 def read_world(entry: Entry, folder: Path, grid_size: float) -> World:
@@ -52,8 +52,8 @@ def _bounds(entry: Entry, grid_size: float) -> tuple[Vec, Vec]:
     cells = math.prod(math.ceil(side / grid_size) for side in size)
     if cells > MAX_GRID_CELLS:
         raise entry.error(
-            f"{' × '.join(f'{side:g}' for side in size)} m is {cells:.2g} cells of {grid_size:g} m;"
-            f" the limit is {MAX_GRID_CELLS:.0g}. Shrink the bounds, or raise grid_size"
+            f"{' × '.join(f'{side:g}' for side in size)} m is {cells:,} cells of {grid_size:g} m; "
+            f"the limit is {MAX_GRID_CELLS:,}. Shrink the bounds, or raise grid_size"
         )
     return low, high
 

@@ -46,7 +46,7 @@ def save_scenario(scenario: Scenario, folder: Path | str) -> Path:
 def _document(scenario: Scenario) -> dict[str, Any]:
     return _present(
         version=VERSION,
-        name="".join(c if c.isprintable() and c != "\ufffd" else "?" for c in scenario.name),
+        name=scenario.name,
         fleet=scenario.fleet_name,
         profile=scenario.profile,
         parameters=dataclasses.asdict(scenario.parameters),

@@ -5,11 +5,12 @@ from __future__ import annotations
 import codecs
 import re
 import stat
+import unicodedata
 from pathlib import Path
 
 from multiexplore_ros.core.errors import InputError
 
-MAX_BYTES = 4 * 2**20
+MAX_BYTES = 2 * 2**20
 UNREADABLE = "\ufffd"  # stands for each character that could not be decoded
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
@@ -23,9 +24,12 @@ _FOREIGN = {
     b"# Octomap": "an OctoMap; name it in a scenario, under world.octomap",
     b"{\\rtf": "rich text; save it as plain text",
     b"PK\x03\x04": "a zip archive or an office document, not plain text",
+    b"```": "in a Markdown code block; remove the ``` lines",
     b"%PDF": "a PDF document, not plain text",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
 }
+_TO_ASCII = {0x2212: ord("-")} | {c + 0xFEE0: c for c in range(0x21, 0x7F)}  # −, full-width forms
+_NOT_IN_A_LINE = {"Cc", "Cs", "Zl", "Zp"}  # Unicode categories
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 
 
@@ -59,6 +63,16 @@ def decode(data: bytes) -> str:
     if "\x00" in text:
         raise InputError("this is not a text file, or it is damaged: it holds NUL bytes")
     return _CONTROL.sub(UNREADABLE, re.sub("\r\r?\n|\r", "\n", text))
+
+
+def is_one_line(text: str) -> bool:
+    """Whether a text is free of line breaks, control codes and undecoded bytes."""
+    return text.isprintable() or not _NOT_IN_A_LINE.intersection(map(unicodedata.category, text))
+
+
+def plain(text: str) -> str:
+    """A keyword or a number as an ASCII keyboard would have typed it, in lower case."""
+    return text.translate(_TO_ASCII).strip().lower()
 
 
 def _encoding(data: bytes) -> str:

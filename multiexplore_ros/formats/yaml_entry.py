@@ -19,12 +19,12 @@ from multiexplore_ros.core.declaration import (
     suggestion,
 )
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.formats.text import read_text
+from multiexplore_ros.formats.text import is_one_line, plain, read_text
 from multiexplore_ros.formats.yaml_tree import parse_yaml
 
 MAX_COORDINATE = 10_000.0  # m from the origin
 
-_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9.]*,[0-9]+")
 _WITH_UNIT = re.compile(r"[-+]?[0-9.]+ ?[a-zµ°%][a-z/²^2]*")
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -106,13 +106,13 @@ class Entry:
         """One line of text. Like the other readers, it requires a value if there is no default."""
         if not self.given and default is not None:
             return default
-        if not isinstance(self.require().value, str) or not self.value.strip().isprintable():
+        if not isinstance(self.require().value, str) or not is_one_line(self.value.strip()):
             raise self._wrong_type("one line of text")
         return str(self.value).strip()
 
     def choice(self, choices: Collection[str], default: str | None = None) -> str:
         """One of some lower-case words, written in any case."""
-        word = re.sub("[ -]", "_", self.text(default).lower())
+        word = re.sub("[ -]", "_", plain(self.text(default)))
         if word not in choices:
             raise self._wrong_type(f"one of {', '.join(choices)}", suggestion(word, choices))
         return word
@@ -121,10 +121,10 @@ class Entry:
         """True or false; yes, no, on and off are good too."""
         if not self.given and default is not None:
             return default
-        word = str(self.require().value).lower() if isinstance(self.value, (str, bool)) else ""
-        if word.strip() not in _FLAGS:
+        word = plain(str(self.value)) if isinstance(self.require().value, (str, bool)) else ""
+        if word not in _FLAGS:
             raise self._wrong_type("true or false")
-        return _FLAGS[word.strip()]
+        return _FLAGS[word]
 
     def number(self, low: float, high: float, unit: str, default: float | None = None) -> float:
         """A finite number from `low` to `high`."""
@@ -176,7 +176,7 @@ class Entry:
     def _any_number(self) -> float:
         value = self.require().value
         if isinstance(value, str):
-            value = value.strip().replace("\u2212", "-")  # a typeset minus sign
+            value = plain(value)
             if _DECIMAL_COMMA.fullmatch(value):
                 raise self._wrong_type("a number", f"; {_USE_A_POINT}")
             if not _NUMBER.fullmatch(value):
@@ -184,7 +184,7 @@ class Entry:
                 raise self._wrong_type("a number", hint if _WITH_UNIT.fullmatch(value) else "")
         elif isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise self._wrong_type("a number")
-        if not math.isfinite(number := float(str(value))):
+        if not math.isfinite(number := float(value)):
             raise self._wrong_type("a finite number")
         return number
 

@@ -15,14 +15,18 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.formats.text import UNREADABLE
 
 MAX_DEPTH = 20
-MAX_VALUES = 250_000  # keys, scalars, lists and mappings, with every alias expanded
+MAX_VALUES = 150_000  # keys, scalars, lists and mappings, with every alias expanded
 MAX_SCALAR_LENGTH = 4096
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _TAGS = {f"tag:yaml.org,2002:{name}" for name in "str int float bool null seq map".split()}
 _QUOTED_OR_ODD_SPACE = re.compile("(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u2007\u202f]")
-_CONFLICT = re.compile("^<{7} ", re.MULTILINE)
+_REFUSED_LINES = {
+    "<<<<<<< ": "an unresolved merge conflict starts here",
+    "%TAG": "%TAG is not supported",  # libyaml takes quadratic time over many of them
+}
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 
 
 class YamlList(list[Any]):
@@ -43,9 +47,10 @@ class YamlDict(dict[str, Any]):
 
 def parse_yaml(text: str, source: str) -> Any:
     """The one document in a text, or None if there is none. Errors begin with `source:line`."""
-    if conflict := _CONFLICT.search(text):
-        line = text.count("\n", 0, conflict.start()) + 1
-        raise InputError(f"{source}:{line}: an unresolved merge conflict starts here")
+    for start, cause in _REFUSED_LINES.items():
+        if (position := ("\n" + text).find("\n" + start)) >= 0:
+            line = text.count("\n", 0, position) + 1
+            raise InputError(f"{source}:{line}: {cause}")
     # Text pasted from a web page has no-break spaces; lines that look empty may hold tabs.
     text = _QUOTED_OR_ODD_SPACE.sub(lambda match: match[1] or " ", text)
     lines = [line.rstrip(" \t") for line in text.split("\n")]
@@ -63,6 +68,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str], source: str) ->
     line, cause = lines[index], f"not valid YAML: {error.problem}"
     if "\t" in line[: len(line) - len(line.lstrip(" \t-"))]:
         cause = "a tab indents this line; YAML allows only spaces"
+    elif "nesting" in str(error.problem):  # the scanner looks ahead, and has its own limit
+        cause = _TOO_DEEP
     elif "escape" in str(error.problem) or "hexdecimal" in str(error.problem):
         cause = "a backslash in double quotes starts an escape; use / or single quotes"
     elif "mapping values" in str(error.problem):
@@ -94,7 +101,7 @@ class _Builder:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
         if depth > MAX_DEPTH:
-            raise self._error(event, f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise self._error(event, _TOO_DEEP)
         if event.tag is not None and event.tag not in _TAGS:
             raise self._error(event, f"the tag {event.tag[:60]!r} is not supported")
         before = self._count
