@@ -1,0 +1,64 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Fast DDS for a fleet on Wi-Fi. Give it to every drone and to the ground station:
+     docs/network.md says how, and what it measured. -->
+<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors>
+    <!-- No shared memory: a killed node would leave its segments and locks behind. -->
+    <transport_descriptor>
+      <transport_id>wifi</transport_id>
+      <type>UDPv4</type>
+      <!-- A stalled radio drops datagrams; it does not block the controller that sends them. -->
+      <non_blocking_send>true</non_blocking_send>
+      <!-- On a computer with several networks, name the fleet's, or each gets a copy of everything:
+      <interfaceWhiteList>
+        <address>127.0.0.1</address>
+        <address>this computer's address on the fleet's network</address>
+      </interfaceWhiteList>
+      -->
+    </transport_descriptor>
+  </transport_descriptors>
+
+  <participant profile_name="wifi" is_default_profile="true">
+    <rtps>
+      <userTransports>
+        <transport_id>wifi</transport_id>
+      </userTransports>
+      <useBuiltinTransports>false</useBuiltinTransports>
+      <!-- DDS splits a map into datagrams that fit a frame, and resends only those that are lost. -->
+      <propertiesPolicy>
+        <properties>
+          <property>
+            <name>fastdds.max_message_size</name>
+            <value>1472</value>
+          </property>
+        </properties>
+      </propertiesPolicy>
+    </rtps>
+  </participant>
+
+  <!-- A lost command is noticed after 0.1 s; the default is 3 s. -->
+  <data_writer profile_name="prompt" is_default_profile="true">
+    <times>
+      <heartbeatPeriod>
+        <sec>0</sec>
+        <nanosec>100000000</nanosec>
+      </heartbeatPeriod>
+    </times>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </data_writer>
+
+  <!-- Beacons and ballots are sent once, to a group, and not once to each robot. Delete these two
+       profiles if the access point carries multicast badly. -->
+  <data_reader profile_name="/fleet/beacons">
+    <multicastLocatorList>
+      <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+    </multicastLocatorList>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </data_reader>
+  <data_reader profile_name="/fleet/ballots">
+    <multicastLocatorList>
+      <locator><udpv4><address>239.255.0.3</address></udpv4></locator>
+    </multicastLocatorList>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </data_reader>
+</profiles>
