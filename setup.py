@@ -71,12 +71,15 @@ ROS_TO_BUILD = [
     "ros-jazzy-std-msgs==5.3.6",
 ]
 COLCON = ["colcon-bash", "colcon-cmake", "colcon-core", "colcon-ros", "colcon-test-result"]
+DASK = ["dask[distributed]>=2024.1"]
 
 EXTRAS = {
     "colcon": ROS_TO_BUILD + COLCON if WITH_ROS else [],
-    "dask": ["distributed>=2024.1"],
+    "dask": DASK,
     "lint": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
-    "test": ["hypothesis>=6.100", "pytest>=7.0"],
+    # The tests build stand-ins for other projects' messages, and check maps against OctoMap itself.
+    "test": ["hypothesis>=6.100", "pytest>=7.0", *DASK]
+    + ([*ROS_TO_BUILD, "pyoctomap"] if WITH_ROS else []),
 }
 
 

@@ -1,5 +1,5 @@
-# Sourced by demo and test. Activates .venv, which holds an editable install of this checkout and
-# the development tools. It installs only when the messages or the packaging have changed.
+# Sourced by demo and test. Activates .venv, which holds an editable install of this checkout.
+# It installs only when the messages or the packaging have changed.
 # PYTHON chooses the interpreter for a new .venv.
 
 checkout=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -24,6 +24,37 @@ install_checksum() (
     } | cksum
 )
 
+is_stale() {
+    [ "$(cat "$venv/$1.installed" 2>/dev/null)" != "$(install_checksum)" ]
+}
+
+# pip_install NAME PIP-ARGUMENTS...
+pip_install() {
+    local name=$1 log=$venv/$1.log
+    shift
+    rm -f "$venv/$name.installed"
+    python -m pip install "$@" >"$log" 2>&1 || {
+        tail -n 40 "$log" >&2
+        fail "the install failed; its whole log is $log"
+    }
+    install_checksum >"$venv/$name.installed"
+}
+
+# The extras `test` and `lint`. Asking pip for '.[test,lint]' would generate the messages again.
+install_tools() {
+    is_stale tools || return 0
+    echo "Installing the test tools." >&2
+    python - >"$venv/tools.txt" <<'END'
+from importlib.metadata import requires
+
+for requirement in requires("multiexplore_ros"):
+    name, _, condition = requirement.partition(";")
+    if "test" in condition or "lint" in condition:
+        print(name)
+END
+    pip_install tools --requirement "$venv/tools.txt"
+}
+
 make_venv() {
     local python=${PYTHON:-python3}
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))' ||
@@ -38,12 +69,7 @@ if ! { grep -qsF "$venv/" "$venv/bin/pip" && [ -x "$venv/bin/python" ]; }; then
 fi
 export PATH=$venv/bin:$PATH
 
-if [ "$(cat "$venv/installed" 2>/dev/null)" != "$(install_checksum)" ]; then
+if is_stale package; then
     echo "Installing into $venv. The first time takes a few minutes." >&2
-    (cd "$checkout" && python -m pip install --editable '.[dask,lint,test]') \
-        >"$venv/install.log" 2>&1 || {
-        tail -n 40 "$venv/install.log" >&2
-        fail "the install failed; its whole log is $venv/install.log"
-    }
-    install_checksum >"$venv/installed"
+    pip_install package --editable "$checkout"
 fi
