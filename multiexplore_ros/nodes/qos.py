@@ -17,6 +17,7 @@ STATUS = _best_effort(512)
 ONBOARD = _best_effort(1)  # situations and directives
 PILOT = _best_effort(1)
 CLOCK = _best_effort(1)
+CLOCK_SOURCE = QoSProfile(depth=1)  # a reliable writer matches every reader
 STEP_DONE = _best_effort(1024)
 VEHICLE = _best_effort(5)
 

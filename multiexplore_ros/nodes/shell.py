@@ -6,6 +6,7 @@ import dataclasses
 import signal
 import sys
 import threading
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -29,6 +30,7 @@ from multiexplore_ros.formats.scenario import Scenario, load_scenario
 
 BAD_INPUT = 2
 IDLE_WAIT = 0.1  # s for which a loop may sleep before it looks at `stopping` again
+_stopping = threading.Event()
 
 
 class Shell(Node):
@@ -39,7 +41,8 @@ class Shell(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.stopping = threading.Event()
+        self.stopping = _stopping
+        self.dropped: Counter[str] = Counter()  # messages refused, by reason
         self.spinner = SingleThreadedExecutor()
         self.spinner.add_node(self)
         self._known = {"use_sim_time", "start_type_description_service"}
@@ -76,8 +79,15 @@ class Shell(Node):
     def run(self) -> int:
         """Work until `stopping` is set; returns the exit status."""
         while not self.stopping.is_set():
-            self.spinner.spin_once(IDLE_WAIT)
+            self.spin(IDLE_WAIT)
         return 0
+
+    def spin(self, timeout: float) -> None:
+        """Run one callback, if one is ready within `timeout` seconds."""
+        try:
+            self.spinner.spin_once(timeout)
+        except UnicodeDecodeError:  # raised by rclpy as it takes a message
+            self.dropped["malformed"] += 1
 
     def close(self) -> None:
         """Finish up, however `run` ended. ROS still works."""
@@ -85,13 +95,11 @@ class Shell(Node):
 
 def run_node(make: Callable[[], Shell]) -> int:
     """A node's whole life. SIGINT and SIGTERM end it in order; bad input gives status 2."""
-    interrupted = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: interrupted.set())
+        signal.signal(number, lambda *_: _stopping.set())
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         node = make()
-        node.stopping = interrupted
         try:
             node.refuse_unknown_parameters()
             return node.run()

@@ -3,6 +3,8 @@
 The vehicle adapters name their own topics. This module imports no ROS.
 """
 
+from typing import NamedTuple
+
 # The whole fleet
 BEACONS = "/fleet/beacons"  # Beacon, between controllers
 BALLOTS = "/fleet/ballots"  # Ballot, between planners
@@ -27,6 +29,18 @@ STEP_DONE = "/simulator/step_done"  # std_msgs/Header: the node `frame_id` has r
 SENT_BEACONS, SENT_BALLOTS = "/simulator/beacons", "/simulator/ballots"  # into its radio
 HEARD_BEACONS, HEARD_BALLOTS = "radio/beacons", "radio/ballots"  # out of its radio
 ODOMETRY, ARMED, ARM, SETPOINT = "odom", "armed", "arm", "setpoint"  # as a generic vehicle
+
+
+class Channel(NamedTuple):
+    """A radio topic, and the two that replace it when the simulator stands in between."""
+
+    direct: str
+    sent: str
+    heard: str
+
+
+BEACON_CHANNEL = Channel(BEACONS, SENT_BEACONS, HEARD_BEACONS)
+BALLOT_CHANNEL = Channel(BALLOTS, SENT_BALLOTS, HEARD_BALLOTS)
 
 
 def of_robot(robot: str, name: str) -> str:

@@ -1,0 +1,101 @@
+"""Beacons between the core's records and serialized Beacon messages.
+
+Every field of the message has a fixed size, so its CDR form is a C struct behind a four-byte
+header. NumPy reads a whole batch of those at once, and no message object is ever built.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from rosidl_parser.definition import Array
+
+from multiexplore_ros.core.connectivity.beacon import BEACON
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.vectors import Records
+from multiexplore_ros.msg import Beacon
+
+_LITTLE_ENDIAN, _BIG_ENDIAN = b"\x00\x01", b"\x00\x00"  # how a CDR header begins
+_HEADER_SIZE, _MOST_PADDING = 4, 3
+_TYPE_NAMES = {"float": "float32", "double": "float64", "boolean": "bool"}
+
+
+def _columns(records: Records) -> Iterator[tuple[str, Records]]:
+    """A view of each field, under its name in the message."""
+    for name in records.dtype.names or ():
+        if records[name].dtype.names:
+            yield from ((f"{name}_{inner}", view) for inner, view in _columns(records[name]))
+        else:
+            yield name, records[name]
+
+
+def _body_type() -> np.dtype[np.void]:
+    """The message's layout, with each array in the shape that it has in the record."""
+    views, fields = dict(_columns(np.zeros(1, BEACON))), []
+    for name, slot in zip(Beacon.get_fields_and_field_types(), Beacon.SLOT_TYPES, strict=True):
+        item, size = (slot.value_type, slot.size) if isinstance(slot, Array) else (slot, 1)
+        view = views.pop(name, None)
+        kind = _TYPE_NAMES.get(item.typename, item.typename)
+        if view is None or (view.dtype.name, view.size) != (kind, size):
+            raise _stale(name)
+        fields.append((name, view.dtype.newbyteorder("<"), view.shape[1:]))
+    if views:
+        raise _stale(min(views))
+    aligned = np.dtype(fields, align=True)
+    names = list(aligned.names or ())
+    return np.dtype(
+        {
+            "names": names,
+            "formats": [aligned[name] for name in names],
+            "offsets": [aligned.fields[name][1] for name in names],  # type: ignore[index]
+        }
+    )
+
+
+def _stale(field: str) -> InputError:
+    return InputError(f"the built Beacon message differs from the code in {field!r}: build again")
+
+
+def _byte_sources() -> tuple[np.ndarray, np.ndarray]:
+    """For each byte that carries data, its offset in the message's body and in the record."""
+    body, record = np.zeros(1, _BODY), np.zeros(1, BEACON)
+    views = dict(_columns(record))
+    in_body = [_offsets(body[name], body) for name in views]
+    return np.concatenate(in_body), np.concatenate([_offsets(v, record) for v in views.values()])
+
+
+def _offsets(view: Records, whole: Records) -> np.ndarray:
+    first = view.ctypes.data - whole.ctypes.data
+    items = np.indices(view.shape).reshape(view.ndim, -1).T @ view.strides
+    return (first + items[:, None] + np.arange(view.itemsize)).ravel()
+
+
+_BODY = _body_type()
+_IN_BODY, _IN_RECORD = _byte_sources()
+SIZE = _HEADER_SIZE + _BODY.itemsize  # bytes of a serialized beacon
+
+
+def encode(beacon: Records) -> bytes:
+    """A BEACON array of shape (1,), as a serialized message."""
+    body = np.zeros(_BODY.itemsize, np.uint8)
+    body[_IN_BODY] = beacon.view(np.uint8)[_IN_RECORD]
+    return _LITTLE_ENDIAN + b"\0\0" + body.tobytes()
+
+
+def decode(messages: Sequence[bytes]) -> Records:
+    """The BEACON records of serialized messages, without those of the wrong size or encoding."""
+    bodies = [body for body in map(_body, messages) if body is not None]
+    table = np.frombuffer(b"".join(bodies), np.uint8).reshape(len(bodies), _BODY.itemsize)
+    records = np.zeros((len(bodies), BEACON.itemsize), np.uint8)
+    records[:, _IN_RECORD] = table[:, _IN_BODY]
+    return records.reshape(-1).view(BEACON)
+
+
+def _body(message: bytes) -> bytes | None:
+    if not SIZE <= len(message) <= SIZE + _MOST_PADDING:
+        return None
+    body = message[_HEADER_SIZE:SIZE]
+    if message.startswith(_BIG_ENDIAN):
+        return np.frombuffer(body, _BODY).byteswap().tobytes()
+    return body if message.startswith(_LITTLE_ENDIAN) else None

@@ -1,0 +1,190 @@
+"""The core's types as messages, and back. A message that cannot be used raises InputError."""
+
+from __future__ import annotations
+
+import array
+import math
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path as PathMessage
+
+from multiexplore_ros import msg
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.planning.ballot import Ballot, Offer
+from multiexplore_ros.core.planning.path import POSITION, Path
+from multiexplore_ros.core.planning.targets import MAX_COORDINATE, Target
+from multiexplore_ros.core.team import MAX_ROBOTS, MEMBER, Directive, Mode, Role, Situation
+from multiexplore_ros.core.vectors import Vec
+from multiexplore_ros.core.world.world import as_vec
+from multiexplore_ros.vehicles.frames import MAP
+
+MAX_CONTROL_POINTS = 100_000
+SHOWN_POSES = 200  # of a path, at most
+_BALLOT_TYPES = {
+    name: {"double": float, "boolean": bool, "string": str}.get(kind, int)
+    for name, kind in msg.Ballot.get_fields_and_field_types().items()
+    if "[" not in kind
+}
+
+
+def seconds(stamp: Time) -> float:
+    return float(stamp.sec + 1e-9 * stamp.nanosec)
+
+
+def stamp_of(time: float) -> Time:
+    whole, nanoseconds = divmod(round(time * 1e9), 10**9)
+    return Time(sec=whole, nanosec=nanoseconds)
+
+
+def ballot_message(ballot: Ballot) -> msg.Ballot:
+    fields = _message_fields(ballot, "")
+    if ballot.offer is not None:
+        fields.update(_message_fields(ballot.offer, "offer_"), has_offer=True)
+    return msg.Ballot(**fields)
+
+
+def ballot_from(message: msg.Ballot) -> Ballot:
+    """The values are not judged here: the planner does that."""
+    offer = Offer(**_core_fields(message, Offer, "offer_")) if message.has_offer else None
+    return Ballot(**_core_fields(message, Ballot, ""), offer=offer)
+
+
+def situation_message(situation: Situation, boot: int) -> msg.Situation:
+    message = msg.Situation(
+        boot=boot,
+        mode=int(situation.mode),
+        point=np.array(situation.point),
+        vehicle=np.array(situation.vehicle),
+        margin=situation.margin,
+        piloted=bool(situation.piloted),
+        assembled=bool(situation.assembled),
+        present=_mask_bytes(situation.present),
+        missing=_mask_bytes(situation.missing),
+    )
+    for name in MEMBER.names or ():
+        getattr(message, f"members_{name}").frombytes(situation.members[name].tobytes())
+    return message
+
+
+def situation_from(message: msg.Situation) -> Situation:
+    count = len(message.members_robot)
+    if count > MAX_ROBOTS or message.mode > max(Mode) or not 0 <= message.margin < MAX_COORDINATE:
+        raise InputError("the situation is malformed")
+    members = np.zeros(count, MEMBER)
+    for name in MEMBER.names or ():
+        column = np.asarray(getattr(message, f"members_{name}"))
+        if column.size != members[name].size:
+            raise InputError(f"the situation has the wrong number of members_{name}")
+        members[name] = column.reshape(members[name].shape)
+    places = np.abs([members["position"], members["target"]]) <= 2 * MAX_COORDINATE
+    if not (places.all() and ((members["robot"] >= 0) & (members["robot"] < MAX_ROBOTS)).all()):
+        raise InputError("the situation has an impossible member")
+    return Situation(
+        Mode(message.mode),
+        _place(message.point),
+        _place(message.vehicle),
+        message.margin,
+        message.piloted,
+        message.assembled,
+        _mask(message.present),
+        _mask(message.missing),
+        members,
+    )
+
+
+def directive_message(directive: Directive) -> msg.Directive:
+    message = msg.Directive(
+        role=int(directive.role),
+        lead=bool(directive.lead),
+        cruise_speed=float(directive.cruise_speed),
+        has_target=directive.target is not None,
+        target=np.array(directive.target or (0, 0, 0), float),
+    )
+    if directive.path is not None:
+        message.control_points = array.array("d", directive.path.control_points.tobytes())
+    return message
+
+
+def directive_from(message: msg.Directive, known: Path | None = None) -> Directive:
+    """`known` is used again if the message describes that path."""
+    points = np.asarray(message.control_points)
+    if message.role > max(Role) or not 0 <= message.cruise_speed < math.inf:
+        raise InputError("the directive is malformed")
+    if points.size % 3 or points.size > 3 * MAX_CONTROL_POINTS:
+        raise InputError(f"a path cannot have {points.size} coordinates")
+    if not (np.abs(points) <= MAX_COORDINATE).all():
+        raise InputError("the path leaves every map")
+    path = known
+    if known is None or not np.array_equal(known.control_points.ravel(), points):
+        path = Path(points) if points.size else None
+    target = _place(message.target) if message.has_target else None
+    return Directive(Role(message.role), path, target, message.cruise_speed, message.lead)
+
+
+def target_message(target: Target) -> msg.Target:
+    return msg.Target(
+        id=target.id,
+        position=np.array(target.position),
+        dwell=float(target.dwell),
+        cruise_speed=float(target.cruise_speed),
+        expires_in=0.0 if target.expires_in == math.inf else float(target.expires_in),
+    )
+
+
+def target_from(message: msg.Target, position: Vec) -> Target:
+    """`position` is the message's, brought into `map`."""
+    expires_in = message.expires_in or math.inf
+    return Target(position, message.dwell, message.id, message.cruise_speed, expires_in)
+
+
+def path_message(path: Path | None, stamp: Time) -> PathMessage:
+    """For people to look at. No path gives a message without poses."""
+    message = PathMessage()
+    message.header.frame_id, message.header.stamp = MAP, stamp
+    if path is not None:
+        count = len(path.table)
+        rows = np.linspace(0, count - 1, min(count, SHOWN_POSES)).round().astype(int)
+        for x, y, z in path.table[rows, POSITION : POSITION + 3].tolist():
+            pose = PoseStamped(header=message.header)
+            pose.pose.position.x, pose.pose.position.y, pose.pose.position.z = x, y, z
+            message.poses.append(pose)
+    return message
+
+
+def robots_in(mask: int) -> list[int]:
+    return [robot for robot in range(mask.bit_length()) if mask >> robot & 1]
+
+
+def _mask_bytes(mask: int) -> np.ndarray:
+    return np.frombuffer(mask.to_bytes(MAX_ROBOTS // 8, "little"), np.uint8)
+
+
+def _mask(values: np.ndarray) -> int:
+    return int.from_bytes(values.tobytes(), "little")
+
+
+def _place(values: np.ndarray) -> Vec:
+    place = as_vec(values.tolist())
+    if not all(abs(value) <= MAX_COORDINATE for value in place):
+        raise InputError(f"{place} is not a place on any map")
+    return place
+
+
+def _message_fields(values: Any, prefix: str) -> dict[str, Any]:
+    """A message aborts the process on an integer in a float field, so each type is made exact."""
+    fields = {prefix + name: value for name, value in values._asdict().items() if name != "offer"}
+    fields[prefix + "position"] = np.array(values.position, float)
+    fields[prefix + "voters"] = _mask_bytes(values.voters)
+    return {
+        name: _BALLOT_TYPES[name](value) if name in _BALLOT_TYPES else value
+        for name, value in fields.items()
+    }
+
+
+def _core_fields(message: msg.Ballot, kind: Any, prefix: str) -> dict[str, Any]:
+    fields = {name: getattr(message, prefix + name) for name in kind._fields if name != "offer"}
+    fields.update(position=tuple(fields["position"].tolist()), voters=_mask(fields["voters"]))
+    return fields

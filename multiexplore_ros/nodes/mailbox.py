@@ -1,0 +1,88 @@
+"""Subscriptions that are read when their owner is ready, without the executor.
+
+rclpy's executor costs some hundreds of microseconds for each message, and this a few tens.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+from rclpy.callback_groups import CallbackGroup
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
+
+
+class _NeverExecuted(CallbackGroup):
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+    def beginning_execution(self, entity: Any) -> bool:
+        return False
+
+    def ending_execution(self, entity: Any) -> None:
+        pass
+
+
+class Mailbox:
+    """With `raw`, messages are serialized bytes. `dropped` counts what is refused, by reason."""
+
+    def __init__(
+        self,
+        node: Node,
+        kind: Any,
+        topic: str,
+        profile: QoSProfile,
+        raw: bool = False,
+        dropped: Counter[str] | None = None,
+        **options: Any,
+    ) -> None:
+        self.dropped: Counter[str] = Counter() if dropped is None else dropped
+        self._subscription = node.create_subscription(
+            kind, topic, lambda _: None, profile, callback_group=_NeverExecuted(), raw=raw, **options
+        )
+        self._depth = profile.depth
+        self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
+
+    def take(self, limit: int | None = None) -> list[Any]:
+        """What has arrived, oldest first. Beyond `limit` messages, the oldest are dropped."""
+        messages = _take(self._subscription, self._depth, self.dropped)
+        if limit is not None and len(messages) > limit:
+            self.dropped["over_rate"] += len(messages) - limit
+            del messages[:-limit]
+        return messages
+
+    def latest(self) -> Any:
+        """The newest message since the last call, or None."""
+        messages = self.take()
+        return messages[-1] if messages else None
+
+    def wait(self, timeout: float) -> None:
+        """Sleep until a message is there, for `timeout` seconds at most."""
+        self._wait_set.clear_entities()
+        self._wait_set.add_subscription(self._subscription.handle)
+        self._wait_set.wait(max(round(timeout * 1e9), 0))
+
+
+def deliver(node: Node, dropped: Counter[str]) -> None:
+    """Run the callbacks of a node's ordinary subscriptions on all that has arrived."""
+    for subscription in list(node.subscriptions):
+        if not isinstance(subscription.callback_group, _NeverExecuted):
+            for message in _take(subscription, subscription.qos_profile.depth, dropped):
+                subscription.callback(message)
+
+
+def _take(subscription: Subscription, most: int, dropped: Counter[str]) -> list[Any]:
+    messages = []
+    for _ in range(most):
+        try:
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        except (RuntimeError, ValueError):  # bytes that are no such message
+            dropped["malformed"] += 1
+            continue
+        if taken is None:
+            break
+        messages.append(taken[0])
+    return messages

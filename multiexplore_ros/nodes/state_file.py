@@ -1,0 +1,64 @@
+"""What a planner keeps on disk, so that a restart loses no target and repeats none. No ROS."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from multiexplore_ros.core.errors import InputError
+
+VERSION = 1
+REFRESH_PERIOD = 5.0  # s between saves while nothing changes
+MAX_AGE = 120.0  # s; a state this old is of another flight, unless the controller is the same
+
+
+class SavedState(NamedTuple):
+    """Times are on the robot's steady clock, which all its processes share."""
+
+    saved: float
+    controller: int | None  # the boot number of the controller's process
+    mission_start: float | None
+    own_given: int  # how many of the scenario's targets have been given
+    team_given: int
+    planner: dict[str, Any]
+
+    def continues(self, now: float, controller: int, in_flight: bool) -> bool:
+        """Whether this is the state of the present flight, and not of an earlier one."""
+        return controller == self.controller or (in_flight and 0 <= now - self.saved < MAX_AGE)
+
+
+class StateFile:
+    """One robot's file in `folder`, or else under $ROS_HOME."""
+
+    def __init__(self, folder: str, fleet: int, robot: str) -> None:
+        home = Path(os.environ.get("ROS_HOME") or "~/.ros") / "multiexplore"
+        domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+        self.path = Path(folder or home).expanduser() / f"{domain}-{fleet:08x}-{robot}.json"
+
+    def read(self) -> SavedState | None:
+        """None if there is no file."""
+        try:
+            values = json.loads(self.path.read_bytes())
+            if values.pop("version") != VERSION:
+                raise ValueError("it is of another version")
+            state = SavedState(**values)
+            counts = (state.own_given, state.team_given)
+            if not all(isinstance(count, int) and count >= 0 for count in counts):
+                raise ValueError("a count is wrong")
+            if not math.isfinite(state.saved + (state.mission_start or 0)):
+                raise ValueError("a time is wrong")
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except (OSError, ValueError, TypeError, LookupError, AttributeError) as error:
+            raise InputError(f"{self.path} cannot be used: {error}") from None
+        return state
+
+    def write(self, state: SavedState) -> None:
+        """Replace the file at once or not at all. Raises OSError."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        partial = self.path.with_suffix(".partial")
+        partial.write_text(json.dumps({"version": VERSION, **state._asdict()}), encoding="utf-8")
+        partial.replace(self.path)
