@@ -5,6 +5,7 @@ builtin_interfaces/Time stamp
 string name
 uint8 robot               # its index in the scenario, as in parent, neighbours and the like
 uint32 fleet
+uint16 team_size          # robots in the scenario
 bool fixed                # a ground station
 string phase              # starting, grounded, arming, taking_off, waiting, mission, holding,
                           # landing, landed, overridden or stopped
@@ -35,6 +36,8 @@ float64 margin            # m that the guard keeps from each limit
 float64 silence           # s since it last accepted a beacon
 float64 separation        # m to the nearest other robot that it knows of; inf if there is none
 float64 clearance         # m to the nearest obstacle, up to the sensing range
+float32 separation_limit  # R_c
+float32 clearance_limit   # R_o
 
 int16 parent              # in the tree of protected links; -1 for none
 int16[] neighbours

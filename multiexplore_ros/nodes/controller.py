@@ -224,11 +224,13 @@ class ControllerNode(OnboardNode):
     def _status(self, situation: Situation) -> msg.Status:
         supervisor, seen, planner = self._supervisor, self._core.telemetry(), self._planner_report
         pose, drops = supervisor.state.pose, self.drops(seen.dropped)
+        limits = self.mission.parameters
         return msg.Status(
             stamp=self.get_clock().now().to_msg(),
             name=self.spec.name,
             robot=self.identity.robot,
             fleet=self.identity.fleet,
+            team_size=self.identity.team_size,
             fixed=self.identity.fixed,
             phase=supervisor.phase.value,
             reason=supervisor.reason,
@@ -254,7 +256,9 @@ class ControllerNode(OnboardNode):
             margin=seen.margin,
             silence=seen.silence,
             separation=self._separation(situation),
-            clearance=self._world.clearance(situation.vehicle, self.mission.parameters.sensing_range),
+            clearance=self._world.clearance(situation.vehicle, limits.sensing_range),
+            separation_limit=limits.separation,
+            clearance_limit=limits.obstacle_clearance,
             parent=int(seen.parent),
             neighbours=seen.neighbours,
             weights=seen.weights,

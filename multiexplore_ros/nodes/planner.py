@@ -21,7 +21,7 @@ from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.nodes import convert, qos, topics
 from multiexplore_ros.nodes.kernels import warm_up_planning
 from multiexplore_ros.nodes.onboard import RADIO_LIMIT, OnboardNode
-from multiexplore_ros.nodes.schedule import Schedule, with_ids
+from multiexplore_ros.sim.schedule import assignments
 from multiexplore_ros.nodes.shell import run_node
 from multiexplore_ros.nodes.state_file import REFRESH_PERIOD, SavedState, StateFile
 from multiexplore_ros.vehicles.adapters.link import xyz
@@ -43,9 +43,9 @@ class PlannerNode(OnboardNode):
         warm_up_planning()
         self._world = self.mission.world
         self._core = self._new_planner()
-        self._own = Schedule(with_ids(self.spec.name, self.spec.targets))
-        team_targets = with_ids("team", self.mission.team_targets)
-        self._team = Schedule(sorted(team_targets, key=lambda item: item.at))
+        owners = (self.identity.robot, NOBODY)
+        self._script = [item for item in assignments(self.mission) if item.robot in owners]
+        self._given = 0  # how many of the script's targets
         self._situation: Situation | None = None
         self._observed = -math.inf
         self._controller_boot: int | None = None
@@ -130,13 +130,17 @@ class PlannerNode(OnboardNode):
         """A team target is offered by the member with the lowest id."""
         if self._mission_start is None or self._situation is None:
             return
-        due = [(self._core.append, target) for target in self._own.due(now - self._mission_start)]
-        for target in self._team.due(now - self._mission_start):
-            if convert.robots_in(self._situation.present)[:1] == [self.identity.robot]:
-                due.append((self._core.offer, target))
-        for give, target in due:
+        me = self.identity.robot
+        while self._given < len(self._script):
+            at, robot, target, _ = self._script[self._given]
+            if at > now - self._mission_start:
+                return
+            self._given += 1
             try:
-                give(now, target)
+                if robot == me:
+                    self._core.append(now, target)
+                elif convert.robots_in(self._situation.present)[:1] in ([me], []):
+                    self._core.offer(now, target)
             except InputError as error:
                 self._reject(target.id, target.position, target.dwell, error)
 
@@ -207,12 +211,11 @@ class PlannerNode(OnboardNode):
         except InputError as error:
             self.get_logger().error(f"{self._file.path}: {error}")
             return
-        self._mission_start = state.mission_start
-        self._own.given, self._team.given = state.own_given, state.team_given
+        self._mission_start, self._given = state.mission_start, state.given
         self.get_logger().info(f"going on with {self._core.pending} targets from {self._file.path}")
 
     def _save(self, now: float) -> None:
-        marks = (self._controller_boot, self._mission_start, self._own.given, self._team.given)
+        marks = (self._controller_boot, self._mission_start, self._given)
         if not self._refresh.due(now) and (self._core.revision, *marks) == self._saved:
             return
         self._saved = (self._core.revision, *marks)
@@ -229,7 +232,7 @@ class PlannerNode(OnboardNode):
 
     def _order(self) -> tuple[Directive, str, int, str]:
         core = self._core
-        pending = core.pending + len(self._own) + len(self._team) * (self.identity.robot == 0)
+        pending = core.pending + sum(item.robot != NOBODY for item in self._script[self._given :])
         return core.directive, core.current.id if core.current else "", pending, core.stuck or ""
 
     def _send_directive(self) -> None:

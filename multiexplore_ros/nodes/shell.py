@@ -107,7 +107,7 @@ def run_node(make: Callable[[], Shell]) -> int:
             node.close()
             node.spinner.shutdown()
             node.destroy_node()
-    except InputError as error:
+    except (InputError, OSError) as error:
         print(f"multiexplore: {error}", file=sys.stderr)
         return BAD_INPUT
     finally:

@@ -21,8 +21,7 @@ class SavedState(NamedTuple):
     saved: float
     controller: int | None  # the boot number of the controller's process
     mission_start: float | None
-    own_given: int  # how many of the scenario's targets have been given
-    team_given: int
+    given: int  # how many of the scenario's targets have been given
     planner: dict[str, Any]
 
     def continues(self, now: float, controller: int, in_flight: bool) -> bool:
@@ -45,8 +44,7 @@ class StateFile:
             if values.pop("version") != VERSION:
                 raise ValueError("it is of another version")
             state = SavedState(**values)
-            counts = (state.own_given, state.team_given)
-            if not all(isinstance(count, int) and count >= 0 for count in counts):
+            if not (isinstance(state.given, int) and state.given >= 0):
                 raise ValueError("a count is wrong")
             if not math.isfinite(state.saved + (state.mission_start or 0)):
                 raise ValueError("a time is wrong")

@@ -1,0 +1,165 @@
+"""`multiexplore fly`: fly a scenario as ROS 2 processes, against the built-in simulator."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import importlib
+import math
+import signal
+import tempfile
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from multiexplore_ros.commands import add_parameter_arguments, add_scenario_argument, scenario_from
+from multiexplore_ros.core.errors import InputError
+
+if TYPE_CHECKING:
+    from multiexplore_ros.formats.scenario import Scenario
+    from multiexplore_ros.nodes.graph import Process
+    from multiexplore_ros.nodes.processes import Children
+
+MAX_ROBOTS = 55  # the ports of one DDS domain hold 120 processes
+_SIMULATOR = "/simulator"
+_POLL_PERIOD = 0.1  # s
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario_argument(parser)
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="folder for the flight log")
+    add("--overwrite", action="store_true", help="replace a run that DIR holds")
+    add("--seed", type=int, default=0, help="for noise and radio (default: 0)")
+    add_parameter_arguments(parser)
+    add("--time-limit", type=float, metavar="S", help="stop at this mission time")
+    add("--record", action="store_true", help="also write a rosbag2 MCAP to DIR/recording")
+    add("--watch", action="store_true", help="publish markers for rviz, and take its clicks")
+    add("--stay", action="store_true", help="fly on after the last target, for live targets")
+    add(
+        "--speed",
+        type=float,
+        metavar="X",
+        help="at most X times real time (default: 1 with --watch or --stay, else no limit)",
+    )
+    add("--wall-clock", action="store_true", help="keep real time instead of driving /clock")
+    add("--domain", type=int, metavar="N", help="ROS domain, on loopback (default: a free one)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from multiexplore_ros.feasibility import check_scenario
+    from multiexplore_ros.formats.flight_log import check_folder
+    from multiexplore_ros.formats.scenario import save_scenario
+    from multiexplore_ros.nodes.isolation import loopback_environment, private_domain
+    from multiexplore_ros.nodes.processes import Children
+
+    _check_numbers(arguments)
+    check_folder(arguments.out, arguments.overwrite)
+    scenario = scenario_from(arguments)
+    if len(scenario.robots) > MAX_ROBOTS:
+        raise InputError(f"`fly` takes {MAX_ROBOTS} robots at most; use `multiexplore sim`")
+    for module in ("rclpy", "multiexplore_ros.msg"):  # the command line explains a missing one
+        importlib.import_module(module)
+    print("Preparing; the first time, this compiles for a minute or two.", flush=True)
+    check_scenario(scenario)
+    _compile_kernels(scenario)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
+    with private_domain(arguments.domain) as domain, tempfile.TemporaryDirectory() as scratch:
+        copy = save_scenario(scenario, scratch)  # with the overrides, and safe from edits
+        processes = _processes(dataclasses.replace(scenario, path=copy), arguments)
+        environment = loopback_environment(domain) | {"ROS_HOME": scratch, "ROS_LOG_DIR": scratch}
+        print(
+            f"Flying {scenario.name} as {len(processes)} processes, on loopback. "
+            f"Other commands reach them with --domain {domain}.",
+            flush=True,
+        )
+        with Children(processes, environment, arguments.out / "logs", [_SIMULATOR]) as children:
+            _supervise(children, processes, arguments.stay)
+    return _conclude(arguments.out)
+
+
+def _check_numbers(arguments: argparse.Namespace) -> None:
+    if not 0 <= arguments.seed < 2**63:
+        raise InputError(f"--seed: must be 0 or more, not {arguments.seed}")
+    for flag, value, most in (
+        ("--time-limit", arguments.time_limit, 1e9),
+        ("--speed", arguments.speed, 1e3),
+    ):
+        if value is not None and not 0 < value <= most:
+            raise InputError(f"{flag}: must be more than 0 and at most {most:g}, not {value:g}")
+
+
+def _compile_kernels(scenario: Scenario) -> None:
+    """Once here, so that the nodes find them in the cache and do not all compile at once."""
+    from multiexplore_ros.core.control.controller import warm_up
+    from multiexplore_ros.nodes.kernels import warm_up_maps, warm_up_planning
+
+    warm_up()
+    warm_up_planning()
+    warm_up_maps()
+
+
+def _processes(scenario: Scenario, arguments: argparse.Namespace) -> list[Process]:
+    from multiexplore_ros.nodes import graph
+
+    lockstep, attended = not arguments.wall_clock, arguments.watch or arguments.stay
+    swarm = graph.simulated_swarm(
+        scenario,
+        arguments.out,
+        lockstep=lockstep,
+        overwrite=True,
+        seed=arguments.seed,
+        stay=arguments.stay,
+        speed=arguments.speed or float(attended),
+        time_limit=arguments.time_limit or 0.0,
+    )
+    record = arguments.out if arguments.record else None
+    return swarm + graph.ground_station(
+        scenario, watch=arguments.watch, record=record, use_sim_time=lockstep
+    )
+
+
+def _supervise(children: Children, processes: list[Process], stay: bool) -> None:
+    """Until the simulator ends. It is the first to be stopped, so that it can finish the log."""
+    vital = {process.label for process in processes if process.respawn}
+    told = {_SIMULATOR}
+    try:
+        while _SIMULATOR in children.running:
+            time.sleep(_POLL_PERIOD)
+            for label in children.tend():
+                print(f"{'':11}{label} died, and is started again", flush=True)
+            for label in children.ended.keys() - told:
+                told.add(label)
+                print(f"{'':11}{_obituary(children, label)}", flush=True)
+                if label in vital:
+                    return
+        if children.ended[_SIMULATOR] not in (0, 1) or "Error" in children.last_words(_SIMULATOR):
+            print(f"{'':11}{_obituary(children, _SIMULATOR)}", flush=True)
+    except KeyboardInterrupt:
+        if not stay:
+            raise
+    finally:
+        children.stop([_SIMULATOR])
+
+
+def _obituary(children: Children, label: str) -> str:
+    status = children.ended[label]
+    cause = signal.strsignal(-status) if status < 0 else children.last_words(label)
+    return f"{label} has ended: {cause} (see {children.log(label)})"
+
+
+def _conclude(folder: Path) -> int:
+    from multiexplore_ros.formats.flight_log import SUMMARY, VERSION
+    from multiexplore_ros.formats.durable import read_json
+    from multiexplore_ros.report.picture import draw_flight
+
+    if not (folder / SUMMARY).is_file():
+        print(f"FAIL: the simulator ended without a verdict; see {folder / 'logs'}")
+        return 1
+    summary = read_json(folder / SUMMARY, VERSION)
+    print(summary["verdict"])
+    print(f"Log: {folder}", flush=True)
+    print(f"Picture: {draw_flight(folder)}")
+    return 0 if summary["passed"] else 1
