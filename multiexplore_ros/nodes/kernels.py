@@ -25,6 +25,6 @@ def warm_up_maps() -> None:
 def warm_up_planning() -> None:
     """Every kernel that a planner calls."""
     world, parameters = World(_ROOM, _WALL), Parameters()
-    path = PathFinder(world, parameters).plan(_START, _GOAL, 1.0, avoid=[(8.0, 9.0, 2.0)])
+    path = PathFinder(world, parameters).plan(_START, _GOAL, 1.0, avoid=[((8.0, 9.0, 2.0), 1.0)])
     path.remaining(_START)
     in_contact(world, parameters, _START, _GOAL)
