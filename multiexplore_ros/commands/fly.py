@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import importlib
-import math
 import signal
 import tempfile
 import time
@@ -151,8 +150,8 @@ def _obituary(children: Children, label: str) -> str:
 
 
 def _conclude(folder: Path) -> int:
-    from multiexplore_ros.formats.flight_log import SUMMARY, VERSION
     from multiexplore_ros.formats.durable import read_json
+    from multiexplore_ros.formats.flight_log import SUMMARY, VERSION
     from multiexplore_ros.report.picture import draw_flight
 
     if not (folder / SUMMARY).is_file():

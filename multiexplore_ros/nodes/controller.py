@@ -17,7 +17,6 @@ from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.team import TICK, UPDATE_PERIOD, Directive, Presence, Situation
 from multiexplore_ros.nodes import beacon_wire, convert, qos, topics
-from multiexplore_ros.nodes.mailbox import Mailbox
 from multiexplore_ros.nodes.onboard import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.shell import run_node
 from multiexplore_ros.nodes.station import Station

@@ -6,7 +6,7 @@ import numpy as np
 
 from multiexplore_ros.core.connectivity.gate import in_contact
 from multiexplore_ros.core.parameters import Parameters
-from multiexplore_ros.core.planning.astar import PathFinder
+from multiexplore_ros.core.planning import astar
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.octomap import decode_message, encode_binary
@@ -24,7 +24,5 @@ def warm_up_maps() -> None:
 
 def warm_up_planning() -> None:
     """Every kernel that a planner calls."""
-    world, parameters = World(_ROOM, _WALL), Parameters()
-    path = PathFinder(world, parameters).plan(_START, _GOAL, 1.0, avoid=[((8.0, 9.0, 2.0), 1.0)])
-    path.remaining(_START)
-    in_contact(world, parameters, _START, _GOAL)
+    astar.warm_up()
+    in_contact(World(_ROOM, _WALL), Parameters(), _START, _GOAL)

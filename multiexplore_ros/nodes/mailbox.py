@@ -41,7 +41,13 @@ class Mailbox:
     ) -> None:
         self.dropped: Counter[str] = Counter() if dropped is None else dropped
         self._subscription = node.create_subscription(
-            kind, topic, lambda _: None, profile, callback_group=_NeverExecuted(), raw=raw, **options
+            kind,
+            topic,
+            lambda _: None,
+            profile,
+            callback_group=_NeverExecuted(),
+            raw=raw,
+            **options,
         )
         self._depth = profile.depth
         self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)

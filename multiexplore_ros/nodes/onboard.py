@@ -63,7 +63,11 @@ class OnboardNode(Shell):
         index = robot_index(self.mission, self._robot_name())
         self.spec = self.mission.robots[index]
         self.identity = Identity(
-            index, len(self.mission.robots), self.mission.fleet, secrets.randbits(32), self.spec.fixed
+            index,
+            len(self.mission.robots),
+            self.mission.fleet,
+            secrets.randbits(32),
+            self.spec.fixed,
         )
         self.on_wall_clock = not self.get_parameter("use_sim_time").value
         self.pace = WallPace(self) if self.on_wall_clock else SimulatedPace(self)
@@ -77,7 +81,9 @@ class OnboardNode(Shell):
             DiagnosticArray, topics.DIAGNOSTICS, qos.DIAGNOSTICS
         )
 
-    def join_radio(self, kind: Any, channel: topics.Channel, raw: bool) -> tuple[Publisher, Mailbox]:
+    def join_radio(
+        self, kind: Any, channel: topics.Channel, raw: bool
+    ) -> tuple[Publisher, Mailbox]:
         """Both ends of a topic that the whole team shares."""
         simulated = self.options.simulated_radio
         sent, heard = (channel.sent, channel.heard) if simulated else (channel.direct,) * 2

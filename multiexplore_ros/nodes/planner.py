@@ -21,9 +21,9 @@ from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.nodes import convert, qos, topics
 from multiexplore_ros.nodes.kernels import warm_up_planning
 from multiexplore_ros.nodes.onboard import RADIO_LIMIT, OnboardNode
-from multiexplore_ros.sim.schedule import assignments
 from multiexplore_ros.nodes.shell import run_node
 from multiexplore_ros.nodes.state_file import REFRESH_PERIOD, SavedState, StateFile
+from multiexplore_ros.sim.schedule import assignments
 from multiexplore_ros.vehicles.adapters.link import xyz
 from multiexplore_ros.vehicles.base import Every
 
@@ -242,7 +242,9 @@ class PlannerNode(OnboardNode):
         self._directives.publish(message)
         if directive.path is not self._shown_path:
             self._shown_path = directive.path
-            self._paths.publish(convert.path_message(directive.path, self.get_clock().now().to_msg()))
+            self._paths.publish(
+                convert.path_message(directive.path, self.get_clock().now().to_msg())
+            )
 
     def _reject(self, id: str, position: Vec, dwell: float, error: InputError) -> None:
         state = TargetState.REJECTED

@@ -61,7 +61,9 @@ class SimulatedOperator:
             if now - heard > STALE_STATUS:
                 self.statuses[robot] = None
         events = [
-            Progress(m.id, _STATES[m.state], m.reason, self._ids[m.robot], as_vec(m.position), m.dwell)
+            Progress(
+                m.id, _STATES[m.state], m.reason, self._ids[m.robot], as_vec(m.position), m.dwell
+            )
             for m in self._progress_box.take()
             if m.id and m.state in _STATES and m.robot in self._ids
         ]

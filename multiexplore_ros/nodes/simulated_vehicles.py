@@ -46,7 +46,9 @@ class SimulatedVehicles:
         robots, self._parameters = scenario.robots, scenario.parameters
         self.world: World = scenario.world
         places = pads([spec.start for spec in robots], self.world, self._parameters)
-        places = [spec.start if spec.fixed else pad for spec, pad in zip(robots, places, strict=True)]
+        places = [
+            spec.start if spec.fixed else pad for spec, pad in zip(robots, places, strict=True)
+        ]
         self.physics = Quadrotors(places, seed, [z for _, _, z in places], flying=False)
         self._ports = {i: _Port(node, spec.name) for i, spec in enumerate(robots) if not spec.fixed}
         self._slow = Every(SLOW_PERIOD)

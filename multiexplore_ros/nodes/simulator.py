@@ -84,7 +84,9 @@ class SimulatorNode(Shell):
         self._absent: set[str] = set()
         self._steps, self._due = 0, time.monotonic()  # when the present step is due on the wall
         self._hurry, self._judging = False, True
-        self._mission = Mission(scenario, options.out or None, "fly", options.seed, options.overwrite)
+        self._mission = Mission(
+            scenario, options.out or None, "fly", options.seed, options.overwrite
+        )
 
     @property
     def _now(self) -> float:
@@ -152,7 +154,9 @@ class SimulatorNode(Shell):
             if ending is not None and not self._options.stay:
                 return ending
             if monitor.time >= limit:
-                return self._ending_early("time limit", f"the time limit of {limit:g} s was reached")
+                return self._ending_early(
+                    "time limit", f"the time limit of {limit:g} s was reached"
+                )
         return self._ending_early("interrupted", "interrupted")
 
     def _ending_early(self, ending: str, reason: str) -> tuple[str, str]:

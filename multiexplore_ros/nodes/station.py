@@ -27,7 +27,9 @@ class Station:
         self._controller.observe(self._position, np.zeros(3))
         if self.phase == Phase.WAITING:
             members = self._controller.situation().members
-            if ((members["presence"] == Presence.PRESENT) & (members["mode"] == Mode.MISSION)).any():
+            if (
+                (members["presence"] == Presence.PRESENT) & (members["mode"] == Mode.MISSION)
+            ).any():
                 self.phase, self.reason = Phase.MISSION, ""
                 self._controller.set_mode(Mode.MISSION)
 

@@ -1,0 +1,159 @@
+"""The core's types survive the trip through their ROS messages, and bad messages are refused."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+pytest.importorskip("multiexplore_ros.msg")
+
+from rclpy.serialization import deserialize_message, serialize_message
+
+from multiexplore_ros import msg
+from multiexplore_ros.core.connectivity.beacon import BEACON, NEWS
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.planning.ballot import Ballot, Offer
+from multiexplore_ros.core.planning.path import Path
+from multiexplore_ros.core.planning.targets import Target
+from multiexplore_ros.core.team import MEMBER, Directive, Mode, Role, Situation
+from multiexplore_ros.nodes import beacon_wire, convert
+
+pytestmark = pytest.mark.ros
+
+
+def over_the_wire(message):
+    return deserialize_message(serialize_message(message), type(message))
+
+
+def beacon_columns(beacon):
+    plain = {name: beacon[name] for name in BEACON.names if name != "news"}
+    return plain | {f"news_{name}": beacon["news"][name] for name in NEWS.names}
+
+
+def random_beacon(seed):
+    random, beacon = np.random.default_rng(seed), np.zeros(1, BEACON)
+    for column in beacon_columns(beacon).values():
+        column[:] = random.uniform(1, 120, column.shape)
+    return beacon
+
+
+def test_a_beacon_fits_one_datagram():
+    rtps_headers = 20 + 12 + 24 + 16  # message, time stamp, data, destination
+    assert len(serialize_message(msg.Beacon())) + rtps_headers <= 1200
+
+
+def test_ros_reads_an_encoded_beacon_field_by_field():
+    beacon = random_beacon(1)
+    message = deserialize_message(beacon_wire.encode(beacon), msg.Beacon)
+    columns = beacon_columns(beacon)
+    assert set(columns) == set(msg.Beacon.get_fields_and_field_types())
+    for name, column in columns.items():
+        assert np.array_equal(np.ravel(getattr(message, name)), column.ravel()), name
+
+
+def test_beacons_that_ros_serialized_are_decoded_in_order():
+    beacons = [random_beacon(seed) for seed in range(3)]
+    messages = [deserialize_message(beacon_wire.encode(beacon), msg.Beacon) for beacon in beacons]
+    decoded = beacon_wire.decode([serialize_message(message) for message in messages])
+    assert decoded.dtype == BEACON
+    assert decoded.tobytes() == b"".join(beacon.tobytes() for beacon in beacons)
+
+
+def test_a_big_endian_beacon_means_the_same():
+    beacon = random_beacon(2)
+    body = np.frombuffer(beacon_wire.encode(beacon)[4:], beacon_wire._BODY).byteswap().tobytes()
+    swapped = b"\0\0\0\0" + body
+    assert deserialize_message(swapped, msg.Beacon).stamp == beacon["stamp"][0]
+    assert beacon_wire.decode([swapped]).tobytes() == beacon.tobytes()
+
+
+def test_bytes_of_another_size_or_encoding_are_left_out():
+    good = beacon_wire.encode(random_beacon(3))
+    batch = [b"", good[:-1], good + bytes(4), b"\0\7" + good[2:], good]
+    assert len(beacon_wire.decode(batch)) == 1
+    assert len(beacon_wire.decode([])) == 0
+
+
+@pytest.mark.parametrize(
+    "offer",
+    [None, Offer(3, 2**40, 1, "caffè", (1.0, 2.0, 3.0), math.inf, 0, math.inf, 0.1, 255, 1 << 255)],
+)
+def test_ballot(offer):
+    ballot = Ballot(
+        1, 2**32 - 1, 7, 9, (0.1, -2.0, 3.0), 2**47, -1, True, math.inf, -1, 0b101, offer
+    )
+    assert convert.ballot_from(over_the_wire(convert.ballot_message(ballot))) == ballot
+
+
+def situation():
+    members = np.zeros(3, MEMBER)
+    for name in MEMBER.names:
+        members[name] = np.random.default_rng(0).uniform(0, 3, members[name].shape)
+    place = (1.0, 2.0, 3.0)
+    return Situation(Mode.HOLD, place, place[::-1], 0.1, False, True, 1 << 200 | 1, 2, members)
+
+
+def test_situation():
+    sent = situation()
+    received = convert.situation_from(over_the_wire(convert.situation_message(sent, 5)))
+    assert received[:-1] == sent[:-1]
+    assert np.array_equal(received.members, sent.members)
+
+
+@pytest.mark.parametrize(
+    "field, value",
+    [
+        ("mode", 9),
+        ("margin", math.nan),
+        ("point", np.array([0.0, math.nan, 0.0])),
+        ("members_age", [0.0]),
+        ("members_robot", [0, 1, 999]),
+        ("members_position", [math.nan] * 9),
+    ],
+)
+def test_a_malformed_situation_is_refused(field, value):
+    message = convert.situation_message(situation(), 5)
+    setattr(message, field, value)
+    with pytest.raises(InputError):
+        convert.situation_from(message)
+
+
+def test_a_directive_keeps_its_path_and_a_repeat_builds_none():
+    path = Path([(0, 0, 1), (2, 1, 1), (4, 0, 2)])
+    sent = Directive(Role.PRIME_TRAVELER, path, (4.0, 0.0, 2.0), 0.5, True)
+    message = over_the_wire(convert.directive_message(sent))
+    first = convert.directive_from(message)
+    assert first._replace(path=None) == sent._replace(path=None)
+    assert np.array_equal(first.path.table, path.table)
+    assert convert.directive_from(message, first.path) == first
+    assert convert.directive_from(convert.directive_message(Directive()), path) == Directive()
+
+
+@given(st.integers(0, 255), st.floats(), st.lists(st.floats() | st.floats(-9, 9), max_size=9))
+def test_any_directive_is_usable_or_refused(role, speed, points):
+    message = msg.Directive(role=role % 5, cruise_speed=speed, control_points=points)
+    try:
+        directive = convert.directive_from(message)
+    except InputError:
+        return
+    assert directive.cruise_speed >= 0
+    assert directive.path is None or np.isfinite(directive.path.table).all()
+
+
+@pytest.mark.parametrize("target", [Target((1, 2, 3)), Target((1, 2, 3), math.inf, "a", 1, 20)])
+def test_target(target):
+    message = over_the_wire(convert.target_message(target))
+    assert convert.target_from(message, tuple(message.position)) == target
+
+
+def test_a_target_message_has_the_defaults_of_a_target():
+    assert convert.target_from(msg.Target(), (0, 0, 1)) == Target((0, 0, 1))
+
+
+def test_a_shown_path_is_short_and_keeps_its_ends():
+    path = Path([(0, 0, 1), (200, 10, 1), (400, 0, 2)])
+    poses = convert.path_message(path, convert.stamp_of(1.5)).poses
+    assert len(poses) == convert.SHOWN_POSES
+    assert [poses[0].pose.position.x, poses[-1].pose.position.x] == pytest.approx([0, 400])

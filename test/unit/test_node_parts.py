@@ -1,0 +1,141 @@
+"""The parts of the nodes that need no ROS."""
+
+import os
+import signal
+import sys
+import threading
+import time
+
+import pytest
+
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.formats.resources import find_scenario
+from multiexplore_ros.formats.scenario import load_scenario
+from multiexplore_ros.nodes import graph, processes
+from multiexplore_ros.nodes.isolation import loopback_environment, private_domain
+from multiexplore_ros.nodes.state_file import MAX_AGE, SavedState, StateFile
+from multiexplore_ros.nodes.ticker import Ticker
+
+STATE = SavedState(100.0, 7, 40.0, 2, {"queue": []})
+
+
+@pytest.fixture(scope="module")
+def scenario():
+    return load_scenario(find_scenario("experiment"))
+
+
+def test_a_simulated_swarm_has_two_processes_for_each_robot(scenario):
+    simulator, *onboard = graph.simulated_swarm(scenario, "out", seed=3)
+    assert (simulator.label, simulator.parameters["seed"]) == ("/simulator", 3)
+    assert [process.label for process in onboard] == [
+        f"/{robot.name}/{node}" for robot in scenario.robots for node in ("controller", "planner")
+    ]
+    assert all(process.respawn and process.parameters["use_sim_time"] for process in onboard)
+
+
+def test_a_real_robot_is_not_simulated_and_a_wrong_name_gets_a_suggestion(scenario):
+    name = scenario.robots[0].name
+    assert set(graph.robot(scenario, name)[0].parameters) == {"scenario", "robot"}
+    with pytest.raises(InputError, match=f"did you mean {name}"):
+        graph.robot(scenario, name + "_")
+
+
+def test_loopback_overrides_settings_that_reach_out():
+    outward = {"ROS_STATIC_PEERS": "drone", "ROS_DOMAIN_ID": "0", "HOME": "/home/a"}
+    environment = loopback_environment(9, outward)
+    assert (environment["ROS_STATIC_PEERS"], environment["ROS_DOMAIN_ID"]) == ("", "9")
+    assert environment["HOME"] == "/home/a"
+    assert os.path.isfile(environment["FASTRTPS_DEFAULT_PROFILES_FILE"])
+    with pytest.raises(InputError, match="0 to 232"):
+        loopback_environment(233)
+
+
+def test_a_private_domain_is_given_out_once():
+    with private_domain() as first:
+        with private_domain() as second:
+            assert first != second
+        with pytest.raises(InputError, match="another simulation"), private_domain(first):
+            pass
+    with private_domain(first) as again:
+        assert again == first
+
+
+def test_the_state_file_keeps_the_last_whole_state(tmp_path):
+    file = StateFile(str(tmp_path / "new"), 1, "uav1")
+    assert file.read() is None
+    file.write(STATE)
+    file.path.with_suffix(".partial").mkdir()  # so that the next write fails
+    with pytest.raises(OSError):
+        file.write(STATE._replace(given=3))
+    assert file.read() == STATE
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda s: s[:20], lambda s: "[]", lambda s: s.replace("2", "-2")]
+)
+def test_a_damaged_state_file_is_named(tmp_path, damage):
+    file = StateFile(str(tmp_path), 1, "uav1")
+    file.write(STATE)
+    file.path.write_text(damage(file.path.read_text()))
+    with pytest.raises(InputError, match="uav1.json cannot be used"):
+        file.read()
+
+
+def test_a_state_belongs_to_one_flight():
+    assert STATE.continues(9999.0, controller=7, in_flight=False)  # only the planner restarted
+    assert STATE.continues(105.0, controller=8, in_flight=True)  # both did, in the air
+    assert not STATE.continues(105.0, controller=8, in_flight=False)
+    assert not STATE.continues(100.0 + MAX_AGE, controller=8, in_flight=True)
+    assert not STATE.continues(50.0, controller=8, in_flight=True)  # the computer was rebooted
+
+
+def test_the_ticker_makes_up_for_a_delay_and_counts_it():
+    counts, enough, interval = [], threading.Event(), sys.getswitchinterval()
+
+    def tick(count):
+        counts.append(count)
+        if len(counts) == 3:
+            time.sleep(0.02)
+        if len(counts) == 6:
+            enough.set()
+
+    ticker = Ticker(tick)
+    ticker.start()
+    assert enough.wait(60)
+    ticker.stop()
+    sys.setswitchinterval(interval)
+    assert counts[3] >= 19
+    assert (ticker.ticks, ticker.overruns) == (sum(counts), sum(counts) - len(counts))
+
+
+class Script(graph.Process):
+    def argv(self):
+        return ["sh", "-c", self.parameters["script"]]
+
+
+def run_scripts(folder, **scripts):
+    described = [Script(name, "/", {"script": text}, True) for name, text in scripts.items()]
+    return processes.Children(described, os.environ, folder)
+
+
+def test_a_child_that_keeps_dying_or_has_bad_input_is_given_up(tmp_path):
+    scripts = {
+        "crashes": "echo again; exit 1",
+        "refuses": "echo 'multiexplore: no map' >&2; exit 2",
+    }
+    with run_scripts(tmp_path, **scripts) as children:
+        while children.running:
+            time.sleep(0.01)
+            children.tend()
+    assert children.ended == {"/crashes": 1, "/refuses": 2}
+    assert children.log("/crashes").read_text().count("again") == 1 + processes.MAX_RESTARTS
+    assert children.log("/refuses").read_text().count("no map") == 1
+    assert children.last_words("/refuses") == "no map"
+
+
+def test_a_child_that_will_not_end_is_killed(tmp_path, monkeypatch):
+    monkeypatch.setattr(processes, "GRACE", 0.2)
+    with run_scripts(tmp_path, deaf="trap '' TERM; echo deaf; exec sleep 600") as children:
+        while not children.log("/deaf").read_text():
+            time.sleep(0.01)
+    assert children.ended == {"/deaf": -signal.SIGKILL}
