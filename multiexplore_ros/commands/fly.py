@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import importlib
+import shutil
 import signal
 import tempfile
 import time
@@ -50,6 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     from multiexplore_ros.formats.flight_log import check_folder
     from multiexplore_ros.formats.scenario import save_scenario
     from multiexplore_ros.nodes.isolation import loopback_environment, private_domain
+    from multiexplore_ros.nodes.kernels import warm_up_all
     from multiexplore_ros.nodes.processes import Children
 
     _check_numbers(arguments)
@@ -61,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         importlib.import_module(module)
     print("Preparing; the first time, this compiles for a minute or two.", flush=True)
     check_scenario(scenario)
-    _compile_kernels(scenario)
+    warm_up_all()
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
@@ -74,6 +76,8 @@ def run(arguments: argparse.Namespace) -> int:
             f"Other commands reach them with --domain {domain}.",
             flush=True,
         )
+        if arguments.overwrite:
+            shutil.rmtree(arguments.out / "recording", ignore_errors=True)
         with Children(processes, environment, arguments.out / "logs", [_SIMULATOR]) as children:
             _supervise(children, processes, arguments.stay)
     return _conclude(arguments.out)
@@ -90,16 +94,6 @@ def _check_numbers(arguments: argparse.Namespace) -> None:
             raise InputError(f"{flag}: must be more than 0 and at most {most:g}, not {value:g}")
 
 
-def _compile_kernels(scenario: Scenario) -> None:
-    """Once here, so that the nodes find them in the cache and do not all compile at once."""
-    from multiexplore_ros.core.control.controller import warm_up
-    from multiexplore_ros.nodes.kernels import warm_up_maps, warm_up_planning
-
-    warm_up()
-    warm_up_planning()
-    warm_up_maps()
-
-
 def _processes(scenario: Scenario, arguments: argparse.Namespace) -> list[Process]:
     from multiexplore_ros.nodes import graph
 
@@ -110,6 +104,7 @@ def _processes(scenario: Scenario, arguments: argparse.Namespace) -> list[Proces
         lockstep=lockstep,
         overwrite=True,
         seed=arguments.seed,
+        witness="recorder" if arguments.record else "",
         stay=arguments.stay,
         speed=arguments.speed or float(attended),
         time_limit=arguments.time_limit or 0.0,
@@ -122,6 +117,8 @@ def _processes(scenario: Scenario, arguments: argparse.Namespace) -> list[Proces
 
 def _supervise(children: Children, processes: list[Process], stay: bool) -> None:
     """Until the simulator ends. It is the first to be stopped, so that it can finish the log."""
+    from multiexplore_ros.nodes.processes import BAD_INPUT
+
     vital = {process.label for process in processes if process.respawn}
     told = {_SIMULATOR}
     try:
@@ -132,7 +129,7 @@ def _supervise(children: Children, processes: list[Process], stay: bool) -> None
             for label in children.ended.keys() - told:
                 told.add(label)
                 print(f"{'':11}{_obituary(children, label)}", flush=True)
-                if label in vital:
+                if label in vital or (label == "/recorder" and children.ended[label] == BAD_INPUT):
                     return
         if children.ended[_SIMULATOR] not in (0, 1) or "Error" in children.last_words(_SIMULATOR):
             print(f"{'':11}{_obituary(children, _SIMULATOR)}", flush=True)

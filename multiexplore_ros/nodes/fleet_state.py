@@ -114,7 +114,9 @@ class FleetState:
 
 
 def _robot_status(message: Any, age: float) -> RobotStatus:
-    copied = {name: getattr(message, name) for name in RobotStatus._fields if hasattr(message, name)}
+    copied = {
+        name: getattr(message, name) for name in RobotStatus._fields if hasattr(message, name)
+    }
     copied.update(
         age=age,
         position=_vec(message.position),

@@ -26,3 +26,12 @@ def warm_up_planning() -> None:
     """Every kernel that a planner calls."""
     astar.warm_up()
     in_contact(World(_ROOM, _WALL), Parameters(), _START, _GOAL)
+
+
+def warm_up_all() -> None:
+    """Call this before starting many nodes, or each of them compiles the same kernels."""
+    from multiexplore_ros.core.control.controller import warm_up
+
+    warm_up()
+    warm_up_planning()
+    warm_up_maps()

@@ -43,7 +43,7 @@ class MapFeed:
         self.problem = ""  # why the last map was refused
         self._topic, self._world, self._transforms = topic, world, transforms
         self._logger = node.get_logger()
-        self._kind = _message_type() if topic else None
+        self._kind = message_type() if topic else None
         self.available = self._kind is not None
         self._waiting: bytes | None = None
         self._current, self._digest, self._not_before = b"", b"", 0.0
@@ -116,7 +116,8 @@ class MapFeed:
         return world
 
 
-def _message_type() -> Any:
+def message_type() -> Any:
+    """octomap_msgs/Octomap, or None if its package is not installed."""
     try:
         from octomap_msgs.msg import Octomap
     except ImportError:

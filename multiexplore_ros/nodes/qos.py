@@ -25,10 +25,13 @@ VEHICLE = _best_effort(5)
 COMMAND = QoSProfile(depth=10)
 GOAL = QoSProfile(depth=10)
 DIAGNOSTICS = QoSProfile(depth=50)
+MARKERS = QoSProfile(depth=1)
+LAMBDA2 = QoSProfile(depth=10)
 
 # Kept for those who join late.
 PROGRESS = _latched(1000)
 PATH = _latched(1)
+LATCHED_MARKERS = _latched(1)
 
 # A map server may or may not latch, and no one subscription hears both kinds in full.
 LATCHED_MAP = _latched(1)

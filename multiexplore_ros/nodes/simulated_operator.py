@@ -1,4 +1,4 @@
-"""The simulator's operator: it watches the fleet's status, gives commands, and flies the scripts."""
+"""The simulator's operator: it watches the fleet, gives commands, and flies the scripts."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The simulator's radio as a relay between topics. It passes on bytes, and reads only the sender."""
+"""The simulator's radio as a relay between topics. Of a message it reads only the sender."""
 
 from __future__ import annotations
 

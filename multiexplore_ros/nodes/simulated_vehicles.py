@@ -40,7 +40,7 @@ class _Port:
 
 
 class SimulatedVehicles:
-    """The scenario's robots, standing on their pads. `stamp` is the physics' time on ROS's clock."""
+    """The scenario's robots, on their pads. `stamp` is the physics' time on ROS's clock."""
 
     def __init__(self, node: Node, scenario: Scenario, seed: int) -> None:
         robots, self._parameters = scenario.robots, scenario.parameters
@@ -90,7 +90,9 @@ class SimulatedVehicles:
     def _find_ground(self, robot: int) -> None:
         position = as_vec(self.physics.positions[robot])
         if self.world.clearance(position, FOOTPRINT) >= FOOTPRINT:
-            self.physics.ground[robot] = surface_below(self.world, position, self._parameters)[2]
+            self.physics._vehicles["ground"][robot] = surface_below(
+                self.world, position, self._parameters
+            )[2]
 
 
 def _setpoint(message: MultiDOFJointTrajectory) -> np.ndarray | None:

@@ -29,6 +29,7 @@ from multiexplore_ros.sim.schedule import Schedule
 from multiexplore_ros.vehicles.phases import Command, Phase
 
 GROUND_TIMEOUT = 30.0  # s for the pre-flight checks to pass, once every robot is heard
+WITNESS_TIMEOUT = 60.0  # s
 FLIGHT_TIMEOUT = 60.0  # s for a take-off or a landing, on top of the climb or the descent
 SETTLED_SPEED = 0.1  # m/s
 SETTLING_TIME = 3.0  # s at most
@@ -50,6 +51,7 @@ class SimulatorSettings:
     )
     startup_timeout: float = declare(600.0, "Wait this long for the robots' nodes", "s", 1, 86400)
     time_limit: float = declare(0.0, "Stop at this mission time; 0 for never", "s", 0, 1e9)
+    witness: str = declare("", "Take off only once the node of this name listens to the status")
     stay: bool = declare(False, "Fly on after the last target, until every robot has landed")
     land: bool = declare(True, "Land the fleet before exiting")
     simulated_radio: bool = declare(True, "Relay beacons and ballots through the scenario's radio")
@@ -123,6 +125,12 @@ class SimulatorNode(Shell):
                 raise _Ended("failed", f"no answer in {timeout:g} s from {silent}")
         self._due = time.monotonic()
         self._require("report", timeout, lambda status: True)
+        if self._options.witness:
+            self._require(f"find the {self._options.witness}", WITNESS_TIMEOUT, self._is_witnessed)
+
+    def _is_witnessed(self, _: msg.Status) -> bool:
+        listeners = self.get_subscriptions_info_by_topic(topics.STATUS)
+        return any(listener.node_name == self._options.witness for listener in listeners)
 
     def _take_off(self) -> None:
         grounded = Phase.GROUNDED.value

@@ -23,6 +23,12 @@ PILOT = "pilot"  # geometry_msgs/Twist: the velocity of an anchor, in `map`
 COMMAND_SERVICE = "command"  # Command
 TARGETS_SERVICE = "edit_targets"  # EditTargets
 
+# The ground station
+FLEET_MARKERS = "/fleet/markers/team"  # visualization_msgs/MarkerArray, like the next two
+PATH_MARKERS, WORLD_MARKERS = "/fleet/markers/paths", "/fleet/markers/world"
+LAMBDA2 = "/fleet/lambda2"  # std_msgs/Float64, from the reported positions
+CLICKED_POINT, CLICKED_POSE = "/clicked_point", "/goal_pose"  # from rviz
+
 # The built-in simulator
 CLOCK = "/clock"  # rosgraph_msgs/Clock
 STEP_DONE = "/simulator/step_done"  # std_msgs/Header: the node `frame_id` has reached `stamp`

@@ -13,11 +13,10 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
 from multiexplore_ros import msg, srv
-from multiexplore_ros.core.control.controller import warm_up
 from multiexplore_ros.formats.scenario import load_scenario
 from multiexplore_ros.nodes import convert, qos, topics
 from multiexplore_ros.nodes.isolation import loopback_environment, private_domain
-from multiexplore_ros.nodes.kernels import warm_up_maps, warm_up_planning
+from multiexplore_ros.nodes.kernels import warm_up_all
 from multiexplore_ros.nodes.mailbox import Mailbox
 from multiexplore_ros.nodes.processes import Children
 
@@ -50,7 +49,7 @@ class Swarm:
         self._clients = {}
 
     def __enter__(self):
-        warm_up(), warm_up_planning(), warm_up_maps()  # or every process would compile them
+        warm_up_all()
         with contextlib.ExitStack() as stack:
             self.domain = stack.enter_context(private_domain())
             home = {"ROS_HOME": str(self._folder / "ros"), "ROS_LOG_DIR": str(self._folder / "ros")}
