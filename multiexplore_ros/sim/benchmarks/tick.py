@@ -7,7 +7,7 @@ import runpy
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
-from time import perf_counter
+from time import thread_time
 from typing import Any
 
 import numpy as np
@@ -68,12 +68,12 @@ def _time_updates(reference: Any) -> Iterator[tuple[float, float, float]]:
             beacons[robot] = team[robot].update()[0]
             team[robot].advance(TICKS_PER_UPDATE)
 
-        started = perf_counter()
+        started = thread_time()
         prime.observe(prime.setpoint[0], prime.setpoint[1])
         prime.receive(beacons, others[0])
         beacon = prime.update()
         prime.situation()
-        update = perf_counter() - started
+        update = thread_time() - started
         beacons[0] = beacon[0]
 
         baseline = _time_ticks(reference(prime).tick) if reference else np.nan
@@ -83,7 +83,7 @@ def _time_updates(reference: Any) -> Iterator[tuple[float, float, float]]:
 
 
 def _time_ticks(tick: Any, *arguments: int) -> float:
-    started = perf_counter()
+    started = thread_time()
     for _ in range(TICKS_PER_UPDATE):
         tick(*arguments)
-    return 1e6 * (perf_counter() - started) / TICKS_PER_UPDATE
+    return 1e6 * (thread_time() - started) / TICKS_PER_UPDATE
