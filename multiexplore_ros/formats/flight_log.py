@@ -5,6 +5,7 @@ scenario/scenario.yaml   the scenario as flown, with its map
 trajectory.csv           t, robot, x, y, z, role
 telemetry.csv            t, robot and a RobotSample, for each row of the trajectory
 team.csv                 t and a TeamSample
+maps/1.bt, …             each map that came in flight; a `map` event names it
 events.jsonl             one Event a line
 summary.json             a Summary; written last, so a run that was killed has none
 """
@@ -22,17 +23,21 @@ from numpy.typing import NDArray
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.formats.durable import Journal, csv_cell, read_json, whole_lines, write_json
+from multiexplore_ros.formats.octomap import write_bt
 from multiexplore_ros.formats.run_types import Event, RobotSample, Summary, TeamSample
 from multiexplore_ros.formats.scenario import Scenario, load_scenario, save_scenario
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Floats
+    from multiexplore_ros.core.world.voxels import Voxels
 
 VERSION = 1
+MAX_MAPS = 50  # a mapper may publish one every second
 MANIFEST, SUMMARY, EVENTS = "run.json", "summary.json", "events.jsonl"
 TRAJECTORY, TELEMETRY, TEAM = "trajectory.csv", "telemetry.csv", "team.csv"
 SCENARIO = "scenario/scenario.yaml"
 _WRITTEN = (MANIFEST, TRAJECTORY, SUMMARY, TELEMETRY, TEAM, EVENTS, SCENARIO, "scenario/map.bt")
+_MAPS = tuple(f"maps/{number + 1}.bt" for number in range(MAX_MAPS))
 _DERIVED = ("report.html", "flight.png")
 _ROBOT_FORMAT = ",%.4g" * (len(RobotSample._fields) - 6) + ",%.3f" * 6 + "\n"
 _TEAM_FORMAT = ",%.5g" * len(TeamSample._fields) + "\n"
@@ -48,7 +53,9 @@ def check_folder(folder: Path | str, overwrite: bool = False) -> None:
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file, not a folder")
-    found = [name for name in _WRITTEN if (folder / name).exists()]
+    if (folder / "campaign.json").exists():
+        raise InputError(f"{folder}: holds a campaign; choose another folder")
+    found = [name for name in (*_WRITTEN, *_MAPS) if (folder / name).exists()]
     if found and not overwrite:
         raise InputError(
             f"{folder}: already holds a run ({found[0]}); choose another folder, or add --overwrite"
@@ -70,8 +77,8 @@ class FlightLog:
         self.folder = folder = Path(folder)
         check_folder(folder, overwrite)
         folder.mkdir(parents=True, exist_ok=True)
-        for name in (MANIFEST, SUMMARY, TRAJECTORY, TELEMETRY, TEAM, EVENTS, *_DERIVED):
-            if overwrite:
+        if overwrite:  # the old scenario may be the one to fly: it is replaced, never deleted
+            for name in (MANIFEST, SUMMARY, TRAJECTORY, TELEMETRY, TEAM, EVENTS, *_MAPS, *_DERIVED):
                 (folder / name).unlink(missing_ok=True)
         save_scenario(scenario, (folder / SCENARIO).parent)
         self._about = {
@@ -87,6 +94,7 @@ class FlightLog:
         self._telemetry = Journal(folder / TELEMETRY, f"t,robot,{','.join(RobotSample._fields)}\n")
         self._team = Journal(folder / TEAM, f"t,{','.join(TeamSample._fields)}\n")
         self._events = Journal(folder / EVENTS)
+        self._map_names = iter(_MAPS)
 
     def add_sample(
         self,
@@ -108,6 +116,14 @@ class FlightLog:
         self._team.add(time + _TEAM_FORMAT % team)
         values = zip(self._cells, robots, strict=True)
         self._telemetry.add("".join([f"{time},{n}{_ROBOT_FORMAT % row}" for n, row in values]))
+
+    def add_map(self, voxels: Voxels) -> str | None:
+        """Keep a map, and return its path within the folder; None once MAX_MAPS are kept."""
+        name = next(self._map_names, None)
+        if name:
+            (self.folder / name).parent.mkdir(exist_ok=True)
+            write_bt(self.folder / name, voxels)
+        return name
 
     def add_events(self, events: Iterable[Event]) -> None:
         rows = (event._replace(t=round(event.t, 3))._asdict() for event in events)

@@ -24,9 +24,12 @@ def with_faults(scenario: Scenario, count: int, seed: int) -> Scenario:
     random, at = Random(f"faults {seed}"), 0.0
     for k in range(count):
         at = round(at + random.uniform(*INTERVAL), 1)
-        simulation = Simulation(scenario, seed=seed)
-        while simulation.time < at and simulation.ending is None:
-            simulation.step()
+        try:
+            simulation = Simulation(scenario, seed=seed)
+            while simulation.time < at and simulation.ending is None:
+                simulation.step()
+        except Exception:
+            break  # whoever flies this scenario meets the same error, and can replay it
         if simulation.ending is not None or len(simulation.swarm.living) < 2:
             break
         victims = (_primes, _linchpins, _anybody)[(seed + k) % 3](simulation)

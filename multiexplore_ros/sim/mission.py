@@ -96,19 +96,21 @@ class Mission:
     def set_world(self, clock: float, world: World) -> None:
         """Judge by a new map from now on."""
         self.monitor.world = world
-        self.note(clock, "", "map", "the map changed")
+        file = self.log.add_map(world.voxels) if self.log and world.voxels is not None else None
+        event = Event(0.0, "", "map", "the map changed", {"file": file} if file else None)
+        self._take(clock, lambda t: self.monitor.events.append(event._replace(t=t)))
 
     def close(self, ending: str, reason: str = "") -> Summary:
         """Write the summary. `ending` is the monitor's, `time limit`, `interrupted` or `failed`."""
+        summary = self.monitor.summary(ending, reason)
         try:
             if self.started_at is None:
                 self._catch_up(self._clock + 0.001)
-            summary = self.monitor.summary(ending, reason)
             self.note(self._clock, "", "end", summary.verdict)
             self._write_events()
         finally:
             if self.log:
-                self.log.close(self.monitor.summary(ending, reason))
+                self.log.close(summary)
         return summary
 
     def _take(self, clock: float, action: Callable[[float], None]) -> None:

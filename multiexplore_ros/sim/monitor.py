@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
@@ -20,6 +21,7 @@ from multiexplore_ros.sim.visits import SCHEDULED, VISITED, WITHDRAWN, Visit, Vi
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.planning.targets import Progress
+    from multiexplore_ros.core.vectors import Floats
     from multiexplore_ros.formats.scenario import Scenario
 
 FINISHED, STUCK = "finished", "stuck"
@@ -47,7 +49,7 @@ class Monitor:
         self._explorers = np.array([bool(robot.targets) for robot in scenario.robots])
         self._roles: Sequence[str] = ()
         self._motion = Motion(len(self._names))
-        self._team, self._tracking = _Spread(len(TeamSample._fields)), _Spread(1)
+        self._spread = _Spread(len(TeamSample._fields) + 2)  # and the mean and top tracking error
         self._patience = PATIENCE + CROSSINGS * _crossing_time(scenario)
 
     def name(self, robot: int) -> str:
@@ -79,9 +81,8 @@ class Monitor:
         self._apply_faults(t)
         self._note_roles(t, roles)
         positions = np.array(positions, float)
-        counted = self._alive & np.isfinite(positions).all(axis=1)
-        if members is not None:
-            counted &= np.asarray(members, bool)
+        expected = self._alive if members is None else self._alive & np.asarray(members, bool)
+        counted = expected & np.isfinite(positions).all(axis=1)
         self._motion.update(t, positions, counted)
         ids = counted.nonzero()[0].tolist()
         if not ids:
@@ -103,14 +104,12 @@ class Monitor:
         )
         if t >= 0:
             living = {robot: roles[robot] for robot in self._alive.nonzero()[0].tolist()}
+            living |= dict.fromkeys((expected & ~counted).nonzero()[0].tolist(), "position unknown")
             for new in self.rules.judge(t, positions, living, shape, self._motion):
                 robot = new.robots[0] if new.robots else ""
                 self.events.append(Event(t, robot, "violation", f"{new.kind}: {new.text}"))
             self.visits.watch(t, positions)
-            self._team.add(np.array([team], float))
-            if tracking_errors is not None:
-                errors = np.asarray(tracking_errors, float)[counted]
-                self._tracking.add(errors[np.isfinite(errors), None])
+            self._spread.add((*team, *_mean_and_top(tracking_errors, ids)))
         return team
 
     def ending(self, stuck: Mapping[int, str | None] | None = None) -> tuple[str, str] | None:
@@ -172,8 +171,8 @@ class Monitor:
         return summary
 
     def _statistics(self) -> dict[str, float | None]:
-        team = self._team
-        least, mean, most = (TeamSample(*row) for row in (team.least, team.mean, team.most))
+        rows = self._spread.result()
+        least, mean, most = (TeamSample(*row[:-2]) for row in rows)
         flown = self._motion.distances[self._explorers]
         figures = {
             "mean_distance": flown.mean() if flown.size else math.nan,
@@ -190,8 +189,8 @@ class Monitor:
             "min_link_margin": least.link_margin,
             "max_speed": most.speed,
             "max_acceleration": most.acceleration,
-            "mean_tracking_error": self._tracking.mean[0],
-            "max_tracking_error": self._tracking.most[0],
+            "mean_tracking_error": rows[1, -2],
+            "max_tracking_error": rows[2, -1],
         }
         return {k: float(f"{v:.5g}") if math.isfinite(v) else None for k, v in figures.items()}
 
@@ -227,27 +226,43 @@ class Monitor:
 
 
 class _Spread:
-    """The least, the mean and the greatest of each column, over all rows so far."""
+    """The least, the mean and the greatest of each column over all rows so far, NaN aside."""
+
+    _BATCH = 256  # rows that are folded in at once
 
     def __init__(self, columns: int) -> None:
-        self.least, self.most = np.full(columns, np.inf), np.full(columns, -np.inf)
-        self._sum, self._rows = np.zeros(columns), 0
+        self._rows: list[tuple[float, ...]] = []
+        self._least, self._most = np.full((2, columns), np.nan)
+        self._sum, self._count = np.zeros((2, columns))
 
-    @property
-    def mean(self) -> np.ndarray:
-        return self._sum / (self._rows or np.nan)
+    def add(self, row: tuple[float, ...]) -> None:
+        self._rows.append(row)
+        if len(self._rows) >= self._BATCH:
+            self._fold()
 
-    def add(self, rows: np.ndarray) -> None:
-        if len(rows):
-            np.fmin(self.least, rows.min(axis=0), out=self.least)
-            np.fmax(self.most, rows.max(axis=0), out=self.most)
-            self._sum += rows.sum(axis=0)
-            self._rows += len(rows)
+    def result(self) -> Floats:
+        """Three rows: least, mean and greatest."""
+        self._fold()
+        mean = self._sum / np.where(self._count, self._count, np.nan)
+        return np.array([self._least, mean, self._most])
+
+    def _fold(self) -> None:
+        rows, self._rows = np.reshape(self._rows, (-1, len(self._sum))), []
+        self._least = np.fmin.reduce([self._least, *rows])
+        self._most = np.fmax.reduce([self._most, *rows])
+        self._sum += np.nansum(rows, axis=0)
+        self._count += (~np.isnan(rows)).sum(axis=0)
 
 
-def _stretch(positions: np.ndarray) -> float:
-    offsets = positions[:, None] - positions
-    return math.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets).max(initial=0.0))
+def _mean_and_top(errors: ArrayLike | None, ids: list[int]) -> tuple[float, float]:
+    every = [] if errors is None else np.asarray(errors, float)[ids].tolist()
+    known = list(filter(math.isfinite, every)) or [math.nan]
+    return sum(known) / len(known), max(known)
+
+
+def _stretch(positions: Floats) -> float:
+    pairs = itertools.combinations(positions.tolist(), 2)
+    return max(itertools.starmap(math.dist, pairs), default=0.0)
 
 
 def _crossing_time(scenario: Scenario) -> float:

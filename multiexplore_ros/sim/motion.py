@@ -26,7 +26,7 @@ class Motion:
     def update(self, t: float, positions: Floats, members: NDArray[np.bool_]) -> None:
         """Take a sample, which is kept and must not change."""
         if self._last is not None:
-            steps = _lengths(positions - self._last[1]) * members
+            steps = _lengths(positions - self._last[1], members)
             self.speed = _greatest(steps / (t - self._last[0]))
             self.distances += steps * (t > 0)
         self._last = (t, positions)
@@ -36,12 +36,13 @@ class Motion:
             self._marks = [*self._marks[-2:], self._last]
             if len(self._marks) == 3:
                 (t0, a), (t1, b), (t2, c) = self._marks
-                change = _lengths((c - b) / (t2 - t1) - (b - a) / (t1 - t0)) * members
+                change = _lengths((c - b) / (t2 - t1) - (b - a) / (t1 - t0), members)
                 self.acceleration = _greatest(change / min(WINDOW, (t2 - t0) / 2))
 
 
-def _lengths(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+def _lengths(vectors: Floats, members: NDArray[np.bool_]) -> Floats:
+    """Zero for a robot that does not count, or whose position was unknown."""
+    return np.fmax(np.sqrt((vectors * vectors).sum(axis=1)) * members, 0.0)
 
 
 def _greatest(values: Floats) -> Extreme:

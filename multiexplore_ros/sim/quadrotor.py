@@ -78,9 +78,9 @@ def _body_axes(pose: Floats) -> Axes:
 def _or_zero(a: Vec) -> Vec:
     """NaN leaves an axis uncontrolled."""
     return (
-        0.0 if math.isnan(a[0]) else a[0],
-        0.0 if math.isnan(a[1]) else a[1],
-        0.0 if math.isnan(a[2]) else a[2],
+        a[0] if math.isfinite(a[0]) else 0.0,
+        a[1] if math.isfinite(a[1]) else 0.0,
+        a[2] if math.isfinite(a[2]) else 0.0,
     )
 
 

@@ -1,0 +1,45 @@
+"""The benchmarks run and report. How fast things are is for them to show, not for tests."""
+
+import math
+
+import yaml
+from support.missions import document, explorer
+
+from multiexplore_ros.cli import main
+from multiexplore_ros.sim.benchmarks import Figure, Inputs, memory, tick
+
+
+def test_figures_are_printed_with_their_baselines(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(tick, "UPDATES", 10)
+    path = tmp_path / "hop.yaml"
+    path.write_text(yaml.safe_dump(document(explorer((5, 5, 5), (6, 5, 5)))))
+    main(["benchmark", "tick", "sim", "--scenario", str(path)])
+    printed = capsys.readouterr().out
+    assert all(words in printed for words in ("NumPy reference", "at most 50", "hop: speed"))
+    assert "nan" not in printed
+
+
+def test_without_a_checkout_the_missing_baseline_is_explained(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(tick, "UPDATES", 10)
+    monkeypatch.setattr(tick, "REFERENCE", tmp_path / "absent.py")
+    main(["benchmark", "tick"])
+    assert "not measured: the NumPy reference" in capsys.readouterr().out
+
+
+def test_memory_is_read_twice(monkeypatch):
+    monkeypatch.setattr(memory, "EARLY", 0.2)
+    monkeypatch.setattr(memory, "LATE", 0.4)
+    assert [figure.value > 10 for figure in memory.run(Inputs()) if figure.unit == "MB"] == [
+        True
+    ] * 2
+
+
+def test_goals():
+    assert Figure("", 5, at_least=5, at_most=5).meets_goal
+    assert not Figure("", 4, at_least=5).meets_goal
+    assert not Figure("", math.nan, at_most=5).meets_goal
+
+
+def test_an_unknown_name_exits_with_2(capsys):
+    assert main(["benchmark", "tock"]) == 2
+    assert "choose from tick" in capsys.readouterr().err

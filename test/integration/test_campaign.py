@@ -1,0 +1,168 @@
+import dataclasses
+import json
+import shlex
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.missions import explorer, scenario
+
+from multiexplore_ros.cli import main
+from multiexplore_ros.commands import campaign as command
+from multiexplore_ros.feasibility import check_scenario
+from multiexplore_ros.formats.campaign import (
+    Result,
+    Trial,
+    plan_campaign,
+    read_campaign,
+    store_result,
+)
+from multiexplore_ros.formats.scenario import parse_scenario
+from multiexplore_ros.report.campaign import write_campaign_report
+from multiexplore_ros.report.campaign_statistics import median_table, remarks
+from multiexplore_ros.sim import campaign as flying
+from multiexplore_ros.sim import faults
+from multiexplore_ros.sim.layouts import WORLDS, layout
+
+BRIEF = ["--worlds", "office", "--sizes", "10", "--time-limit", "1"]
+
+
+def campaign(folder, *words):
+    return main(["campaign", "--out", str(folder), *BRIEF, *words])
+
+
+def outcomes(folder):
+    return [(r.trial, r.statistics) for r in read_campaign(folder).results]
+
+
+@pytest.fixture(scope="module")
+def flown(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("a campaign's folder")
+    assert campaign(folder, "--layouts", "2", "--workers", "1") == 1
+    return folder
+
+
+@pytest.mark.parametrize("world", command.WORLDS)
+def test_a_layout_is_flyable_and_the_same_at_every_size(world):
+    small, large = layout(world, 3, 10), layout(world, 3, 35)
+    assert command.WORLDS == WORLDS
+    assert (small["world"], small["robots"]) == (large["world"], large["robots"][:10])
+    assert [len(robot["targets"]) for robot in large["robots"]] == [3] * 5 + [2] * 5 + [0] * 25
+    assert layout(world, 4, 10)["robots"] != small["robots"]
+    check_scenario(parse_scenario(large))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("world", "most"), [("empty", 256), ("town", 182), ("office", 70)])
+def test_all_hundred_layouts_are_flyable(world, most):
+    for number in range(100):
+        check_scenario(parse_scenario(layout(world, number, 35 if number else most)))
+
+
+def test_the_replay_command_reproduces_a_trial(flown):
+    stored = read_campaign(flown)
+    result = stored.results[1]
+    program, *words = shlex.split(stored.replay_command(result.trial))
+    assert (program, main(words)) == ("multiexplore", 1)
+    summary = json.loads((Path(words[-1]) / "summary.json").read_text())
+    assert summary["verdict"] == result.verdict
+    assert summary["statistics"].items() < result.statistics.items()
+
+
+def test_a_campaign_resumes_and_refuses_other_settings(flown, tmp_path, capsys):
+    campaign(tmp_path, "--layouts", "1")
+    (first,) = tmp_path.glob("trials/*/result.json")
+    written = first.stat().st_mtime_ns
+    assert campaign(tmp_path, "--layouts", "2", "--loss", "0.2") == 2
+    assert "radio.loss = 0.02, not 0.2" in capsys.readouterr().err
+    campaign(tmp_path, "--layouts", "2")
+    assert "1 of 2 trials are already stored" in capsys.readouterr().out
+    assert first.stat().st_mtime_ns == written
+    assert outcomes(tmp_path) == outcomes(flown)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--sizes", "9"], "takes 10 to 70 robots, not 9"),
+        (["--layouts", "0"], "--layouts: must be 1 to"),
+        (["--loss", "20"], "--loss: 20.0 is outside"),
+        (["--set", "separation=5"], "in the office world, sensing_range"),
+        (["--set", "separation=1.5"], "uav2"),
+        (["--policy", "paper", "--policies", "default"], "not both"),
+    ],
+)
+def test_bad_arguments_write_nothing(tmp_path, capsys, words, cause):
+    assert campaign(tmp_path / "out", *words) == 2
+    assert cause in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_exception_fails_its_trial_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(flying, "simulate", lambda *_, **__: 1 / 0)
+    assert campaign(tmp_path, "--layouts", "2", "--workers", "1") == 1
+    assert ["ZeroDivision" in r.verdict for r in read_campaign(tmp_path).results] == [True] * 2
+
+
+def test_a_dask_cluster_gives_the_same_results(flown, tmp_path):
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False, **options
+    ) as cluster:
+        campaign(tmp_path, "--layouts", "2", "--scheduler", cluster.scheduler_address)
+    assert outcomes(tmp_path) == outcomes(flown)
+
+
+@pytest.mark.slow
+def test_a_killed_campaign_leaves_no_worker_and_resumes(flown, tmp_path):
+    psutil = pytest.importorskip("psutil")
+    words = ["campaign", "--out", str(tmp_path), *BRIEF, "--layouts", "12", "--workers", "2"]
+    root = Path(__file__).parents[2]
+    with subprocess.Popen([sys.executable, "-m", "multiexplore_ros", *words], cwd=root) as process:
+        while process.poll() is None and not list(tmp_path.glob("trials/*/result.json")):
+            time.sleep(0.05)
+        workers = psutil.Process(process.pid).children()
+        process.kill()
+    assert len(workers) >= 2
+    _, left = psutil.wait_procs(workers, timeout=20)
+    assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in left)
+    assert 1 <= len(outcomes(tmp_path)) < 12
+    main(words)
+    assert len(outcomes(tmp_path)) == 12
+    assert outcomes(tmp_path)[:2] == outcomes(flown)
+
+
+@pytest.mark.parametrize(("seed", "victim"), [(0, 2), (1, 1)])
+def test_faults_hit_the_prime_and_the_cut_vertex(monkeypatch, seed, victim):
+    monkeypatch.setattr(faults, "INTERVAL", (1.0, 1.0))
+    chain = scenario((5, 5, 5), (9.5, 5, 5), explorer((14, 5, 5), (28, 5, 5)))
+    (fault,) = faults.with_faults(chain, 1, seed).faults
+    assert (fault.robot, fault.at) == (victim, 1.0)
+
+
+def test_the_report_compares_policies_and_lists_failures_as_text(tmp_path):
+    times = {"default": [50.0, 200.0, 7.0], "paper": [100.0, 100.0, None]}
+    trials = [Trial("town", 10, number, policy) for policy in times for number in range(3)]
+    plan_campaign(tmp_path, {}, trials)
+    for trial in trials:
+        taken = times[trial.policy][trial.layout]
+        result = Result(trial, True, True, "PASS", [], {"mission_time": taken}, 1.0, "one")
+        if taken is None:
+            result = dataclasses.replace(result, passed=False, complete=False, verdict="<script>")
+        store_result(tmp_path, scenario((5, 5, 5)), result)
+    stored = read_campaign(tmp_path)
+    rows = np.array(median_table(stored.results).rows)
+    assert rows[:, [1, 3, 4, -1]].tolist() == [
+        ["default", "3/3", "50.0", "1.00"],
+        ["paper", "2/3", "100.0", ""],
+    ]
+    assert "of the 2 missions" in remarks(stored)[0]
+    html = write_campaign_report(tmp_path).read_text(encoding="utf-8")
+    assert "FAIL: 5 of 6 trials" in html
+    assert "town-10-2-paper/scenario.yaml --seed 2" in html
+    assert "data:image/svg+xml" in html
+    assert "<script>" not in html
