@@ -57,8 +57,10 @@ def test_the_geometry_agrees_with_brute_force():
         assert shape.lambda2 == pytest.approx(reference_controller.fiedler(weights)[0], abs=1e-9)
         assert shape.separation.value <= length[sight > 0.75 / 4].min() + 1e-12
         assert shape.separation.value >= length[sight > 0].min() - 1e-12
-        assert shape.clearance.value == pytest.approx(sight.diagonal().min())
-        assert shape.clearance.robots == (10 + sight.diagonal().argmin(),)
+        own = sight.diagonal()
+        assert shape.clearance == (
+            (own.min(), (10 + own.argmin(),)) if own.min() < 3 else (np.inf, ())
+        )
     assert outcomes == {True, False}
 
 
