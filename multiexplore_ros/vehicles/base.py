@@ -74,7 +74,7 @@ class Vehicle(Protocol):
         """Track a setpoint (4, 3): position, velocity, acceleration and jerk."""
 
     def land(self, now: float, ground: float, speed: float) -> None:
-        """Descend in place by its own means, to height `ground` at the lowest, and disarm."""
+        """Descend in place by its own means, to about height `ground`, and disarm."""
 
     def stop(self, now: float) -> None:
         """Cut the motors, even in the air."""

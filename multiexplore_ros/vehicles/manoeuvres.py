@@ -43,10 +43,12 @@ class Site:
     def height(self, point: Vec) -> float:
         return point[2] - self.surface(point)[2]
 
-    def lowest_ground(self, point: Vec) -> float:
-        """The height above which motors must not be cut. A geofence may end above the ground."""
-        known = 0.0 if self.stood_at is None else self.stood_at[2]
-        return min(self.surface(point)[2], known)
+    def ground(self, point: Vec, blind: bool) -> float:
+        """The height of touchdown. A geofence may end above it, and a blind vehicle miss a roof."""
+        surface = self.surface(point)[2]
+        if surface > self.world.low[2] and not blind:
+            return surface
+        return min(surface, 0.0 if self.stood_at is None else self.stood_at[2])
 
 
 class _Leg:

@@ -263,6 +263,8 @@ class Supervisor:
         elif self.state.control == Control.OURS and seen.pose_age <= self._flight.pose_timeout:
             self._climb = Climb(now, self._site, self._position, self._start)
             self._enter(now, Phase.TAKING_OFF, Mode.TRANSFER)
+        elif self.state.control == Control.OTHER:
+            self._give_way(now)
         elif now - self._entered > self._flight.arming_timeout:
             self._abort_arming(now, f"it did not arm: {self.state.detail or self._refusal(now)}")
         else:
@@ -338,7 +340,8 @@ class Supervisor:
         if self._descent is not None:
             self._descent.drop(now)
         self._descent = None
-        ground = self._site.lowest_ground(self._position)
+        blind = self._evidence(now).pose_age > self._flight.pose_timeout
+        ground = self._site.ground(self._position, blind)
         self._vehicle.land(now, ground, self._flight.landing_speed)
 
     def _await_pilot(self, now: float) -> None:

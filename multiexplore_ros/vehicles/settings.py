@@ -78,7 +78,7 @@ class VehicleSettings:
         0.25, "Motion capture: a pose this far from the prediction is refused", "m", 0.01, 10
     )
     mocap_agreement: float = declare(
-        0.2, "PX4: the estimate must be this close to motion capture", "m", 0.01, 10
+        0.2, "The estimate on board must be this close to motion capture", "m", 0.01, 10
     )
     setpoint_rate: float = declare(50.0, "Setpoints sent to the vehicle", "Hz", 10, 1000)
 

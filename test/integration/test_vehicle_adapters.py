@@ -67,7 +67,7 @@ def test_px4_that_refuses_to_arm_is_quoted(build):
     hangar.command_all(Command.START)
     autopilot.healthy = False
     hangar.reach(Phase.LANDED, 4)
-    assert "temporarily rejected the command to arm" in hangar.crews[0].reason
+    assert "rejected the command to arm; its own checks fail" in hangar.crews[0].reason
     assert autopilot.colliding_setpoints == 0
 
 
@@ -88,12 +88,10 @@ def test_px4_misconfiguration_is_named_before_take_off(build, vehicle, options, 
     assert not autopilot.commands and not autopilot.heartbeats
 
 
-def test_px4_health_and_battery_forbid_a_take_off(build):
+def test_px4_with_a_low_battery_does_not_take_off(build):
     hangar = build(PX4)
-    autopilot = hangar.add(Autopilot)
-    autopilot.healthy, autopilot.charge = False, 0.25
-    reason = refusal(hangar)
-    assert "PX4's own pre-flight checks" in reason and "battery at 25%" in reason
+    hangar.add(Autopilot).charge = 0.25
+    assert "battery at 25%" in refusal(hangar)
 
 
 def test_a_silent_topic_is_named(build):
@@ -225,6 +223,28 @@ def test_motion_capture_in_other_units_or_frames_is_refused_by_name(build, optio
     hangar.add(Mocap, **options)
     hangar.add(Tracker, odometry=False)
     assert words in refusal(hangar)
+
+
+def test_a_generic_vehicle_that_ignores_the_descent_keeps_its_motors(build):
+    hangar = build({})
+    tracker = hangar.add(Tracker)
+    hangar.launch()
+    tracker.deaf = True
+    hangar.command_all(Command.LAND)
+    hangar.run(7)
+    assert tracker.motors and at_start(hangar)
+    tracker.deaf = False
+    hangar.reach(Phase.LANDED, 5)
+
+
+def test_a_crazyflie_does_not_arm_until_its_estimate_agrees_with_motion_capture(build):
+    hangar = build({**CRAZYFLIE, "pose_source": "topic", "mocap_topic": "/vicon/cf"})
+    hangar.add(Mocap)
+    crazyflie = hangar.add(Crazyflie)
+    crazyflie.estimate_error = 0.5
+    assert "m from motion capture" in refusal(hangar)
+    crazyflie.estimate_error = 0.0
+    hangar.await_ready()
 
 
 def test_a_crazyflie_is_told_that_setpoints_have_ended_before_it_lands(build):

@@ -196,7 +196,7 @@ class Tracker(Device):
         self._armed = node.create_publisher(Bool, f"{name}/armed", 1)
         node.create_subscription(Bool, f"{name}/arm", self._arm, 1)
         node.create_subscription(MultiDOFJointTrajectory, f"{name}/setpoint", self._follow, 1)
-        self.setpoints = 0
+        self.setpoints, self.deaf = 0, False
 
     def _arm(self, message):
         if message.data and not self.motors:
@@ -207,7 +207,7 @@ class Tracker(Device):
         assert message.header.frame_id == self._frame
         self.setpoints += 1
         (point,) = message.points
-        if not self.pilot:
+        if not (self.pilot or self.deaf):
             self.track(
                 read(point.transforms[0].translation) + self._origin,
                 read(point.velocities[0].linear),
@@ -401,7 +401,7 @@ class Crazyflie(Device):
         node, name = self.node, f"/{self.name}"
         self._msg, self.voltage, self.calls = msg, 4.1, []
         self.armed = self.locked = self.tumbled = self._streaming = False
-        self._commanded, self._descent = -math.inf, None
+        self._commanded, self._descent, self.estimate_error = -math.inf, None, 0.0
         self._pose = node.create_publisher(PoseStamped, f"{name}/pose", 10)
         self._status = node.create_publisher(msg.Status, f"{name}/status", 10)
         node.create_subscription(msg.FullState, f"{name}/cmd_full_state", self._follow, 10)
@@ -445,7 +445,7 @@ class Crazyflie(Device):
             self.motors = False
         pose = PoseStamped()
         pose.header.frame_id = "world"
-        fill(pose.pose.position, self.position)
+        fill(pose.pose.position, self.position + self.estimate_error)
         fill(pose.pose.orientation, self.attitude)
         self._pose.publish(pose)
         if self.every(1.0):

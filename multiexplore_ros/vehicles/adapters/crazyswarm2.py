@@ -7,11 +7,12 @@ from typing import Any
 
 from crazyflie_interfaces.msg import FullState, Status
 from crazyflie_interfaces.srv import Arm, Land, NotifySetpointsStop
+from geometry_msgs.msg import PoseStamped
 from rclpy.duration import Duration
 from std_srvs.srv import Empty
 
 from multiexplore_ros.core.vectors import Floats
-from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link, put
+from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link, put, xyz
 from multiexplore_ros.vehicles.adapters.poses import MocapSource
 from multiexplore_ros.vehicles.base import Control, Every, Order, VehicleState
 
@@ -59,7 +60,10 @@ class CrazyswarmVehicle:
     def __init__(self, link: Link) -> None:
         self._node = link.node
         self._source = MocapSource(link, "" if link.settings.uses_mocap else link.resolve("pose"))
-        hint = "enable the `status` topic under firmware_logging"
+        hint = "enable it under firmware_logging"
+        self._estimate, self._agreement = None, link.settings.mocap_agreement
+        if link.settings.uses_mocap:
+            self._estimate = Input(link, PoseStamped, link.resolve("pose"), hint=hint)
         self._status = Input(link, Status, link.resolve("status"), hint=hint)
         self._setpoints = link.node.create_publisher(
             FullState, link.resolve("cmd_full_state"), LATEST
@@ -91,7 +95,7 @@ class CrazyswarmVehicle:
             control,
             self._source.pose,
             self._source.problem(now),
-            self._status.silence(now, STATUS_TIMEOUT) or _mishap(flags) or self._missing_service(),
+            self._status.silence(now, STATUS_TIMEOUT) or _mishap(flags) or self._not_ready(now),
             _mishap(flags) or self._detail(control),
             math.nan if status is None else _charge(status),
         )
@@ -152,6 +156,25 @@ class CrazyswarmVehicle:
                 self._down_at = now + self._duration + SETTLING_TIME
         elif now >= self._down_at and self._disarm.answered(now, arm=False):
             self._order, self._disarmed_at = Order.NONE, now
+
+    def _not_ready(self, now: float) -> str:
+        if self._order != Order.NONE:
+            return ""
+        return self._missing_service() or self._unfused(now)
+
+    def _unfused(self, now: float) -> str:
+        """Whether the estimate on board, by which it flies, differs from motion capture."""
+        estimate, pose = self._estimate, self._source.pose
+        if estimate is None or pose is None:
+            return ""
+        silence = estimate.silence(now, STATUS_TIMEOUT)
+        if silence:
+            return silence
+        own = self._source.placement.point(xyz(estimate.message.pose.position))
+        gap = math.dist(own, pose.position)
+        if gap <= self._agreement:
+            return ""
+        return f"the Crazyflie's estimate is {gap:.2f} m from motion capture; is it being sent?"
 
     def _missing_service(self) -> str:
         if not self._services_found:

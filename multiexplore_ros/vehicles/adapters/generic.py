@@ -23,6 +23,7 @@ RETRY_PERIOD = 0.2  # s
 REPORT_TIMEOUT = 2.0  # s
 PRESS_DEPTH = 0.4  # m of setpoint below a vehicle that does not sink, which shows that it stands
 STANDING_SPEED = 0.1  # m/s
+NEAR_GROUND = 0.5  # m; motors are never cut higher up, where it may merely be deaf to setpoints
 FRESH_POSE = 0.3  # s
 
 
@@ -108,12 +109,14 @@ class GenericVehicle:
             setpoint[0] = pose.position
         setpoint[0, 2] -= self._speed * (now - self._lowered)
         setpoint[1, 2], self._lowered = -self._speed, now
-        self._send(setpoint)
         if pose is not None and now - pose.received < FRESH_POSE:
-            pressed = pose.position[2] - setpoint[0, 2] > PRESS_DEPTH
-            standing = pressed and abs(pose.velocity[2]) < STANDING_SPEED
+            height = pose.position[2]
+            setpoint[0, 2] = max(setpoint[0, 2], height - 2 * PRESS_DEPTH)
+            resting = abs(pose.velocity[2]) < STANDING_SPEED and height < self._ground + NEAR_GROUND
+            standing = resting and height - setpoint[0, 2] > PRESS_DEPTH
         else:
             standing = self._ground - setpoint[0, 2] > 2 * PRESS_DEPTH
+        self._send(setpoint)
         if standing:
             self.stop(now)
 

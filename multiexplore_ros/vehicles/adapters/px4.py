@@ -74,7 +74,7 @@ class Px4Vehicle:
             detail = self._detail(status, armed)
         pose, pose_problem = self._estimate.pose(now)
         return VehicleState(
-            control, pose, pose_problem, self._problem(now, armed), detail, self._charge(now)
+            control, pose, pose_problem, self._problem(now), detail, self._charge(now)
         )
 
     def engage(self, now: float) -> None:
@@ -157,7 +157,7 @@ class Px4Vehicle:
     def _stranger(self, status: Any) -> bool:
         return self._settings.system_id not in (0, status.system_id)
 
-    def _problem(self, now: float, armed: bool) -> str:
+    def _problem(self, now: float) -> str:
         status = self._status.message
         silence = self._status.silence(now, STATUS_TIMEOUT)
         if silence:
@@ -167,16 +167,16 @@ class Px4Vehicle:
                 f"{self._status.topic} comes from system {status.system_id}, "
                 f"but vehicle.system_id is {self._settings.system_id}"
             )
-        problem = self._estimate.problem(now)
-        # In offboard mode, PX4's checks include a heartbeat, which only a take-off starts.
-        if problem or armed or status.pre_flight_checks_pass or status.nav_state == OFFBOARD:
-            return problem
-        return "PX4's own pre-flight checks fail; its console or QGroundControl says why"
+        return self._estimate.problem(now)
 
     def _detail(self, status: Any, armed: bool) -> str:
         if self._order == Order.ENGAGE:
             step = "arm" if status.nav_state == OFFBOARD else "enter offboard mode"
-            return self._refusal or f"waiting for PX4 to {step}"
+            detail = self._refusal or f"waiting for PX4 to {step}"
+            # This flag is about the present mode, so it cannot be asked before offboard.
+            if status.nav_state == OFFBOARD and not status.pre_flight_checks_pass:
+                detail += "; its own checks fail, and its console or QGroundControl says why"
+            return detail
         if not armed:
             return "PX4 has disarmed"
         mode = MODE_NAMES.get(status.nav_state, f"number {status.nav_state}")
