@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from multiexplore_ros.core.compiled import batch_kernel, kernel
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.world.voxels import DEPTH, FREE, INNER, OCCUPIED, REACH, Cells, Voxels
+from multiexplore_ros.formats.atomic import replace_file
 
 Bytes = NDArray[np.uint8]
 
@@ -86,12 +87,7 @@ def write_bt(path: str | os.PathLike[str], voxels: Voxels) -> None:
     data = encode_binary(voxels)
     nodes = len(data) // 2 + len(voxels.occupied) + len(voxels.free)
     header = f"\nid OcTree\nsize {nodes}\nres {float(voxels.resolution)!r}\ndata\n"
-    partial = Path(f"{path}.partial")
-    try:
-        partial.write_bytes(_BINARY_HEADER + header.encode() + data)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    replace_file(Path(path), _BINARY_HEADER + header.encode() + data)
 
 
 def _read(path: Path) -> Voxels:

@@ -1,0 +1,35 @@
+"""`multiexplore export-world`: write a scenario's world as a Gazebo SDF file."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from multiexplore_ros.commands import add_scenario_argument, scenario_from
+
+_MANY_BOXES = 2000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario_argument(parser)
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder to write to")
+    parser.add_argument(
+        "--crop", action="store_true", help="leave out the boxes more than 1 m outside the geofence"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier export")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from multiexplore_ros.formats.sdf import export_world
+
+    scenario = scenario_from(arguments)
+    world = export_world(scenario, arguments.out, arguments.crop, arguments.overwrite)
+    print(f"{world.path}: {world.boxes:,} boxes\n  PX4_GZ_WORLD={world.name}")
+    if world.boxes > _MANY_BOXES and not arguments.crop:
+        print("  That many are slow to load; --crop leaves out those outside the geofence.")
+    print(f"{world.spawn_path}:")
+    for robot, pose in world.poses.items():
+        print(f"  {robot}: PX4_GZ_MODEL_POSE={pose}")
+    for a, b in world.crowded:
+        print(f"warning: {a} and {b} spawn too close; spread their starts out", file=sys.stderr)
+    return 0
