@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import math
+import multiprocessing
+import re
+import resource
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +19,6 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from multiexplore_ros.core.compiled import batch_kernel
-from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.astar import PathFinder, warm_up
 from multiexplore_ros.core.planning.search import (
@@ -37,6 +41,7 @@ from multiexplore_ros.core.world.field import (
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.formats.octomap import decode_message, read_octomap, write_bt
+from multiexplore_ros.sim.benchmarks import Figure, Inputs, Unavailable
 
 SITE_SIZE = (60.0, 60.0, 26.0)  # m
 LARGE_SITE_SIZE = (300.0, 170.0, 30.0)  # m
@@ -44,7 +49,6 @@ LARGE_SITE_SIZE = (300.0, 170.0, 30.0)  # m
 _MAX_GRAPH_CELLS = 4_000_000  # SciPy's graph takes about 600 bytes for each
 _REPEATS = 3
 _BLOCK = 22.0  # m between the buildings of a generated site
-_INSET = 3.0  # m from the corners of a map
 
 
 class LoadTime(NamedTuple):
@@ -63,14 +67,41 @@ class SearchTime(NamedTuple):
     cells: int
     cost_difference: float  # the largest between A* and Dijkstra, as a share of the cost
 
-    @property
-    def speedup(self) -> float:
-        return self.dijkstra_seconds / self.astar_seconds
-
 
 class PlanTime(NamedTuple):
     seconds: float  # from the file to a path between opposite corners
     length: float  # m
+    occupied_cells: int
+    megabytes: float  # the process's peak
+
+
+def run(inputs: Inputs) -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        for path in inputs.maps or [generate_map(Path(folder, "site.bt"))]:
+            name, load = path.name[:20], measure_load(path)
+            yield Figure(f"{name}: occupied cells", load.occupied_cells)
+            yield Figure(f"{name}: boxes that they merge into", load.boxes)
+            yield Figure(f"{name}: ready for queries", load.seconds, "s", at_most=2)
+            yield from _search_figures(name, measure_search(path))
+        large = generate_map(Path(folder, "large.bt"), LARGE_SITE_SIZE)
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            plan = fresh.submit(measure_plan, large).result()
+    name = "{:g} × {:g} × {:g} m at 0.2 m".format(*LARGE_SITE_SIZE)
+    yield Figure(f"{name}: occupied cells", plan.occupied_cells)
+    yield Figure(f"{name}: length of the path", plan.length, "m")
+    yield Figure(f"{name}: load and plan", plan.seconds, "s", at_most=60)
+    yield Figure(f"{name}: peak memory", plan.megabytes, "MB", at_most=4000)
+
+
+def _search_figures(name: str, search: SearchTime) -> Iterator[Figure]:
+    each = 1000 / search.crossings
+    speedup = search.dijkstra_seconds / search.astar_seconds
+    yield Figure(f"{name}: grid cells", search.cells)
+    yield Figure(f"{name}: SciPy's Dijkstra", each * search.dijkstra_seconds, "ms")
+    yield Figure(f"{name}: A*", each * search.astar_seconds, "ms")
+    yield Figure(f"{name}: A* is faster by", speedup, "times", at_least=5)
+    yield Figure(f"{name}: their costs differ by", 100 * search.cost_difference, "%", at_most=0.01)
+    yield Figure(f"{name}: a whole first plan", each * search.plan_seconds, "ms")
 
 
 def generate_map(
@@ -104,26 +135,27 @@ def measure_load(path: Path) -> LoadTime:
     return LoadTime(time.process_time() - begin, voxels.count, len(voxels.blocks))
 
 
-def measure_plan(path: Path, parameters: Parameters | None = None) -> PlanTime:
+def measure_plan(path: Path) -> PlanTime:
     """Read a map and plan from one corner to the opposite one."""
     _warm_up()
     begin = time.process_time()
-    world, _ = _load(path)
-    finder = PathFinder(world, parameters or Parameters())
-    length = finder.plan(world.low + _INSET, world.high - _INSET, _INSET).length
-    return PlanTime(time.process_time() - begin, length)
+    world, voxels = _load(path)
+    finder = PathFinder(world, Parameters())
+    diagonal, ample = np.linspace(finder.space.low, finder.space.high), finder.space.ample
+    start, *_, goal = (point for point in diagonal if world.clearance(point, ample) >= ample)
+    length = finder.plan(start, goal, 0.0).length
+    return PlanTime(time.process_time() - begin, length, voxels.count, _peak_megabytes())
 
 
-def measure_search(path: Path, parameters: Parameters | None = None) -> SearchTime:
+def measure_search(path: Path) -> SearchTime:
     """A* against SciPy's Dijkstra, on one grid with the same costs, along the map's diagonals."""
     _warm_up()
-    parameters = parameters or Parameters()
     world, _ = _load(path)
-    finder = PathFinder(world, parameters)
+    finder = PathFinder(world, Parameters())
     field, space = finder.fields[0], finder.space
     graph = _graph(field, space)
     crossings = _crossings(field, space, graph)
-    rows = [_cross(finder, parameters, graph, *ends) for ends in crossings]
+    rows = [_cross(finder, graph, *ends) for ends in crossings]
     astar, baseline, plans, _ = np.sum(rows, axis=0).tolist()
     difference = max(row[3] for row in rows)
     return SearchTime(astar, baseline, plans, len(rows), len(field.values), difference)
@@ -134,17 +166,24 @@ def _warm_up() -> None:
     decode_message("OcTree", True, 1.0, bytes(2))
 
 
+def _peak_megabytes() -> float:
+    status = Path("/proc/self/status")  # on Linux, getrusage counts the parent's peak too
+    if status.exists() and (peak := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+        return int(peak[1]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # macOS: in bytes
+
+
 def _load(path: Path) -> tuple[World, Voxels]:
     """The map in a geofence around all that is occupied."""
     voxels = read_octomap(path)
     if voxels.count == 0:
-        raise InputError(f"{path}: nothing is occupied, so there is nothing to measure")
+        raise Unavailable(f"{path}: nothing is occupied, so there is nothing to measure")
     cells = np.array([voxels.blocks[:, 0].min(axis=0), voxels.blocks[:, 1].max(axis=0)])
     return World(cells * voxels.resolution, voxels=voxels), voxels
 
 
 def _cross(
-    finder: PathFinder, parameters: Parameters, graph: csr_matrix, source: Terminal, goal: Terminal
+    finder: PathFinder, graph: csr_matrix, source: Terminal, goal: Terminal
 ) -> tuple[float, float, float, float]:
     def astar() -> float:
         search = Search(finder.fields[0], finder.space, source, goal, greed=1.0)
@@ -152,7 +191,7 @@ def _cross(
         return search.cost
 
     def plan() -> float:
-        return PathFinder(finder.world, parameters).plan(source.point, goal.point, 0.0).length
+        return PathFinder(finder.world, Parameters()).plan(source.point, goal.point, 0.0).length
 
     astar_seconds, cost = _fastest(astar)
     baseline, cheapest = _fastest(lambda: dijkstra(graph, indices=source.cells[0])[goal.cells[0]])
@@ -176,7 +215,7 @@ def _crossings(
     labels = connected_components(graph, connection="strong")[1]
     cells = np.flatnonzero(labels == np.bincount(labels).argmax())
     if len(cells) < 2:
-        raise InputError("the map leaves no room to fly with these parameters")
+        raise Unavailable("the map leaves no room to fly with the outdoor parameters")
     points = positions(field, cells)
 
     def terminal(upper: NDArray[np.bool_]) -> Terminal:
@@ -191,7 +230,7 @@ def _crossings(
 def _graph(field: DistanceField, space: Space) -> csr_matrix:
     count = len(field.values)
     if count > _MAX_GRAPH_CELLS:
-        raise InputError(f"a grid of {count:,} cells is too large for SciPy's Dijkstra")
+        raise Unavailable(f"a grid of {count:,} cells is too large for SciPy's Dijkstra")
     rows = np.zeros(count + 1, np.int32)
     columns, costs = np.empty(count * len(MOVES), np.int32), np.empty(count * len(MOVES))
     _list_moves(field, space, rows, columns, costs)
