@@ -138,6 +138,10 @@ class PlatformDistribution(Distribution):
     def has_ext_modules(self):
         return WITH_ROS
 
+    def has_data(self):
+        """Setuptools asks this, by a name that it does not define, before an editable install."""
+        return True
+
 
 shipped = [("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"])]
 for name in ("config", "launch", "scenarios"):

@@ -44,7 +44,7 @@ pip_install() {
 install_tools() {
     is_stale tools || return 0
     echo "Installing the test tools." >&2
-    python - >"$venv/tools.txt" <<'END'
+    python -I - >"$venv/tools.txt" <<'END'
 from importlib.metadata import requires
 
 for requirement in requires("multiexplore_ros"):
