@@ -150,3 +150,12 @@ def test_robots_that_cannot_hear_each_other_do_not_collide_round_the_end_of_a_wa
     team.send(4, (0.2, 0.3, 5), (0.2, -0.3, 5), (-1, -0.4, 5))
     assert not team.linked(0, 4)
     assert min(team.closest() for _ in team.fly(6)) > office.separation
+
+
+def test_a_follower_stops_short_of_a_vehicle_whose_controller_dies():
+    team = IdealTeam(line(2, 2.0), Parameters(policy="paper")).start_mission()
+    team.send(1, (50, 0, 5))
+    team.send(0, (50, 0, 5))
+    left_at = team.run(5).positions[1]
+    team.muted.add(1)
+    assert min(np.linalg.norm(team.positions[0] - left_at) for _ in team.fly(3)) > 1

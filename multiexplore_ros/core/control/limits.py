@@ -43,9 +43,14 @@ def _sideways_squared(velocity: Vec, direction: Vec) -> float:
 
 
 @kernel
+def _extrapolated(peer: Record) -> float:
+    return float(min(peer.horizon, HIDDEN_HORIZON))
+
+
+@kernel
 def _advance(gains: Record, peer: Record, direction: Vec) -> float:
     speed = dot(vec(peer.velocity), direction)
-    return worst_advance(gains, speed, peer.horizon, min(peer.horizon, HIDDEN_HORIZON))
+    return worst_advance(gains, speed, peer.horizon, _extrapolated(peer))
 
 
 @kernel
@@ -114,9 +119,9 @@ def _separation_limits(network: Record, gains: Record, motion: Record) -> None:
         keep = gains.separation + motion.margin + peer.margin
         relative = sub(vec(motion.velocity), vec(peer.velocity) if peer.active else ZERO)
         cut = corner_cut(gains, _sideways_squared(relative, toward), max(gap, keep))
-        advance = _advance(gains, peer, scale(toward, -1.0))
-        if not peer.active:  # it may as well have stopped at once
-            advance = max(advance, dot(vec(peer.velocity), toward) * peer.horizon / 2)
+        # A vehicle whose controller dies stays at its last setpoint, which trails the point.
+        trail = dot(vec(peer.velocity), toward) * (gains.filter_lag + _extrapolated(peer))
+        advance = max(_advance(gains, peer, scale(toward, -1.0)), trail)
         room = gap - keep - cut - advance
         if age > peer.horizon:
             room = min(room, max(room - gains.top_speed * (age - peer.horizon), _creep_room(gains)))
