@@ -11,8 +11,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from multiexplore_ros.core.declaration import declarations
 from multiexplore_ros.core.parameters import POLICIES
 from multiexplore_ros.formats.campaign import Campaign, Result, read_campaign
+from multiexplore_ros.formats.scenario import RadioSettings
 from multiexplore_ros.report import campaign_statistics as figures
 from multiexplore_ros.report.colours import robot_colour
 from multiexplore_ros.report.page import render, write_page
@@ -40,12 +42,16 @@ def write_campaign_report(folder: Path | str) -> Path:
 
 
 def _settings(campaign: Campaign) -> dict[str, Any]:
-    stored = campaign.settings
+    stored, radio = campaign.settings, campaign.settings.get("radio", {})
     return {
         "Layouts": len({result.trial.layout for result in campaign.results}),
-        **{f"Radio {name}": value for name, value in stored.get("radio", {}).items()},
+        **{
+            f"Radio {name}": f"{radio[name]} {declaration.unit}"
+            for name, declaration in declarations(RadioSettings).items()
+            if name in radio
+        },
         "Faults per trial": stored.get("faults", 0),
-        **({"Time limit": stored["time_limit"]} if stored.get("time_limit") else {}),
+        **({"Time limit": f"{stored['time_limit']} s"} if stored.get("time_limit") else {}),
         **stored.get("overrides", {}),
         "CPU time": f"{sum(result.cpu_time for result in campaign.results) / 60:.1f} min",
     }
