@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from multiexplore_ros.feasibility import check_scenario
-    from multiexplore_ros.formats.flight_log import check_folder
+    from multiexplore_ros.formats.flight_log import SUMMARY, check_folder
     from multiexplore_ros.formats.scenario import save_scenario
     from multiexplore_ros.nodes.isolation import loopback_environment, private_domain
     from multiexplore_ros.nodes.kernels import warm_up_all
@@ -77,10 +77,11 @@ def run(arguments: argparse.Namespace) -> int:
             flush=True,
         )
         if arguments.overwrite:
+            (arguments.out / SUMMARY).unlink(missing_ok=True)
             shutil.rmtree(arguments.out / "recording", ignore_errors=True)
         with Children(processes, environment, arguments.out / "logs", [_SIMULATOR]) as children:
             _supervise(children, processes, arguments.stay)
-    return _conclude(arguments.out)
+    return _conclude(arguments.out, children)
 
 
 def _check_numbers(arguments: argparse.Namespace) -> None:
@@ -119,25 +120,27 @@ def _supervise(children: Children, processes: list[Process], stay: bool) -> None
     """Until the simulator ends. It is the first to be stopped, so that it can finish the log."""
     from multiexplore_ros.nodes.processes import BAD_INPUT
 
-    vital = {process.label for process in processes if process.respawn}
-    told = {_SIMULATOR}
+    vital, mourned = {process.label for process in processes if process.respawn}, set[str]()
     try:
-        while _SIMULATOR in children.running:
+        while _SIMULATOR in children.running and vital.isdisjoint(children.ended):
             time.sleep(_POLL_PERIOD)
             for label in children.tend():
-                print(f"{'':11}{label} died, and is started again", flush=True)
-            for label in children.ended.keys() - told:
-                told.add(label)
-                print(f"{'':11}{_obituary(children, label)}", flush=True)
-                if label in vital or (label == "/recorder" and children.ended[label] == BAD_INPUT):
-                    return
-        if children.ended[_SIMULATOR] not in (0, 1) or "Error" in children.last_words(_SIMULATOR):
-            print(f"{'':11}{_obituary(children, _SIMULATOR)}", flush=True)
+                _say(f"{label} died, and is started again")
+            for label in sorted(children.ended.keys() - mourned):
+                mourned.add(label)
+                if children.ended[label] == BAD_INPUT:
+                    raise InputError(f"{label}: {children.last_words(label)}")
+                if label != _SIMULATOR:
+                    _say(_obituary(children, label))
     except KeyboardInterrupt:
-        if not stay:
+        if not stay:  # where Ctrl-C is the usual way to end
             raise
     finally:
         children.stop([_SIMULATOR])
+
+
+def _say(text: str) -> None:
+    print(f"{'':11}{text}", flush=True)  # in line with what the simulator says
 
 
 def _obituary(children: Children, label: str) -> str:
@@ -146,16 +149,20 @@ def _obituary(children: Children, label: str) -> str:
     return f"{label} has ended: {cause} (see {children.log(label)})"
 
 
-def _conclude(folder: Path) -> int:
-    from multiexplore_ros.formats.durable import read_json
-    from multiexplore_ros.formats.flight_log import SUMMARY, VERSION
+def _conclude(folder: Path, children: Children) -> int:
+    from multiexplore_ros.commands.sim import describe
+    from multiexplore_ros.formats.flight_log import is_run, read_flight
+    from multiexplore_ros.formats.run_types import Summary, TargetOutcome, Violation
     from multiexplore_ros.report.picture import draw_flight
 
-    if not (folder / SUMMARY).is_file():
-        print(f"FAIL: the simulator ended without a verdict; see {folder / 'logs'}")
+    flight = read_flight(folder) if is_run(folder) else None
+    if flight is None or flight.summary is None:
+        print(f"FAIL: no verdict, since {_obituary(children, _SIMULATOR)}")
         return 1
-    summary = read_json(folder / SUMMARY, VERSION)
-    print(summary["verdict"])
-    print(f"Log: {folder}", flush=True)
-    print(f"Picture: {draw_flight(folder)}")
-    return 0 if summary["passed"] else 1
+    summary = Summary(**{f.name: flight.summary[f.name] for f in dataclasses.fields(Summary)})
+    summary.violations = [Violation(**each) for each in flight.summary["violations"]]
+    summary.targets = [TargetOutcome(**each) for each in flight.summary["targets"]]
+    print(describe(summary), f"Log: {folder}", sep="\n", flush=True)
+    if len(flight.t):
+        print(f"Picture: {draw_flight(folder)}")
+    return 0 if summary.passed else 1

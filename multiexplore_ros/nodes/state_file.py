@@ -19,14 +19,17 @@ class SavedState(NamedTuple):
     """Times are on the robot's steady clock, which all its processes share."""
 
     saved: float
-    controller: int | None  # the boot number of the controller's process
+    controller: (
+        int | None
+    )  # the boot number of the controller's process; None if it was never heard
     mission_start: float | None
     given: int  # how many of the scenario's targets have been given
     planner: dict[str, Any]
 
     def continues(self, now: float, controller: int, in_flight: bool) -> bool:
         """Whether this is the state of the present flight, and not of an earlier one."""
-        return controller == self.controller or (in_flight and 0 <= now - self.saved < MAX_AGE)
+        recent = 0 <= now - self.saved < MAX_AGE
+        return controller == self.controller or (recent and (in_flight or self.controller is None))
 
 
 class StateFile:

@@ -42,16 +42,16 @@ class Swarm:
     Logs are in `folder`/logs, and their ends are shown if the test fails.
     """
 
-    def __init__(self, processes, folder, environment=None):
+    def __init__(self, processes, folder, environment=None, domain=None):
         self._processes, self._folder = processes, Path(folder)
-        self._environment = environment or {}
+        self._environment, self.domain = environment or {}, domain
         self.status, self.history, self.progress = {}, [], []
         self._clients = {}
 
     def __enter__(self):
         warm_up_all()
         with contextlib.ExitStack() as stack:
-            self.domain = stack.enter_context(private_domain())
+            self.domain = stack.enter_context(private_domain(self.domain))
             home = {"ROS_HOME": str(self._folder / "ros"), "ROS_LOG_DIR": str(self._folder / "ros")}
             self.environment = loopback_environment(self.domain) | home | self._environment
             children = Children(self._processes, self.environment, self._folder / "logs")

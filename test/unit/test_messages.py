@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 pytest.importorskip("multiexplore_ros.msg")
 
 from rclpy.serialization import deserialize_message, serialize_message
+from support.beacon_fuzz import fly_one
 
 from multiexplore_ros import msg
 from multiexplore_ros.core.connectivity.beacon import BEACON, NEWS
@@ -157,3 +158,9 @@ def test_a_shown_path_is_short_and_keeps_its_ends():
     poses = convert.path_message(path, convert.stamp_of(1.5)).poses
     assert len(poses) == convert.SHOWN_POSES
     assert [poses[0].pose.position.x, poses[-1].pose.position.x] == pytest.approx([0, 400])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_controller_flies_on_among_damaged_beacons(seed):
+    counts = fly_one(seed)
+    assert 0 < counts["malformed"] < counts["sent"]
