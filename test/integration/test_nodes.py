@@ -206,7 +206,7 @@ def test_an_election_crosses_three_hops_and_nothing_else(tmp_path):
         stage.play(0.2)
         controllers.mode, controllers.ready = Mode.MISSION, True
         stage.play(1.0)
-        assert (ballots[3].bidder, ballots[3].voters) == (3, 0b1000)
+        assert ballots[3].term == 0  # it does not even know of the election
         assert (ballots[0].bidder, ballots[0].voters) == (0, 0b0011)
 
         places[2] = CHAIN[2]
