@@ -41,6 +41,7 @@ ROS_TO_RUN = [
     "ros-jazzy-geometry-msgs==5.3.6",
     "ros-jazzy-nav-msgs==5.3.6",
     "ros-jazzy-rosgraph-msgs==2.0.3",
+    "ros-jazzy-rosidl-parser==4.6.6",
     "ros-jazzy-sensor-msgs==5.3.6",
     "ros-jazzy-std-msgs==5.3.6",
     "ros-jazzy-std-srvs==5.3.6",

@@ -1,0 +1,28 @@
+"""One drone's controller and planner, on the wall clock. Nothing arms without a command."""
+
+from multiexplore_ros.feasibility import check_scenario
+from multiexplore_ros.nodes import graph, topics
+from multiexplore_ros.nodes.launching import argument, describe, nodes
+
+
+def actions(arguments):
+    scenario = arguments.scenario
+    onboard = graph.robot(
+        scenario,
+        arguments.text("robot"),
+        map_topic=arguments.text("map_topic"),
+        wait_for_map=arguments.flag("wait_for_map"),
+    )
+    check_scenario(scenario)
+    yield from nodes(onboard, parameter_file=arguments.path("params_file"))
+    yield from nodes(graph.ground_station(scenario, watch=False, record=arguments.record))
+
+
+def generate_launch_description():
+    return describe(
+        actions,
+        argument("robot", None, "This drone's name in the scenario"),
+        argument("map_topic", topics.MAP, "Topic of octomap_msgs/Octomap"),
+        argument("wait_for_map", False, "Refuse to take off until a map has come on that topic"),
+        argument("params_file", "", "A ROS parameter file for both nodes, under `/**`"),
+    )

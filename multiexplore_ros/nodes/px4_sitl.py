@@ -1,0 +1,129 @@
+"""The programs of a PX4 software-in-the-loop swarm. This module imports no ROS."""
+
+from __future__ import annotations
+
+import dataclasses
+import shutil
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.vectors import Vec
+from multiexplore_ros.core.world.world import as_vec
+from multiexplore_ros.formats.scenario import Scenario, save_scenario
+from multiexplore_ros.formats.sdf import export_world
+from multiexplore_ros.vehicles.ground import pads
+from multiexplore_ros.vehicles.settings import VehicleSettings
+
+BUILD = Path("build", "px4_sitl_default")  # in a PX4-Autopilot checkout
+MAX_INSTANCE = 254  # its system id, one more, is a byte
+
+_PARAMETERS = {
+    "COM_RC_IN_MODE": "4",  # no radio control
+    "NAV_DLL_ACT": "0",  # no MAVLink ground station
+    "COM_OBL_RC_ACT": "4",  # land if the setpoints stop
+    "SIM_BAT_DRAIN": "3600",  # s
+}
+_SIH = {
+    "PX4_SYS_AUTOSTART": "10040",
+    "PX4_SIM_MODEL": "sihsim_quadx",
+    "PX4_PARAM_SIH_KDV": "0.1",  # the stock drag is far above a real quadrotor's
+}
+_GAZEBO = {"PX4_SYS_AUTOSTART": "4001", "PX4_SIM_MODEL": "gz_x500", "PX4_GZ_STANDALONE": "1"}
+
+
+class Program(NamedTuple):
+    """A process that is not one of this package's nodes."""
+
+    name: str
+    argv: list[str]
+    environment: dict[str, str]
+
+
+class SitlSwarm:
+    """Robot i is PX4 instance i + 1, and stands on its pad. `folder` takes every file."""
+
+    def __init__(self, scenario: Scenario, px4: Path, folder: Path, port: int, loopback: bool):
+        self._build = _find_build(px4)
+        if len(scenario.robots) > MAX_INSTANCE:
+            raise InputError(f"PX4 tells at most {MAX_INSTANCE} vehicles apart")
+        if not 1024 <= port <= 65535:
+            raise InputError(f"the agent's port must be from 1024 to 65535, not {port}")
+        if folder.exists():  # PX4 would load the parameters that it saved there
+            raise InputError(f"{folder}: holds an earlier run; choose another folder")
+        self._scenario, self._folder, self._port, self._loopback = scenario, folder, port, loopback
+        self._flyers = {
+            spec.name: robot + 1 for robot, spec in enumerate(scenario.robots) if not spec.fixed
+        }
+
+    def agent(self, command: str) -> Program:
+        """The bridge between every instance and DDS."""
+        program = _find(command, "install Micro XRCE-DDS Agent 2, or give its path as agent:=")
+        return Program("agent", [program, "udp4", "-p", str(self._port)], {})
+
+    def sih(self) -> tuple[Scenario, list[Program]]:
+        """The fleet file and the instances. Each simulates its own vehicle, with no obstacles."""
+        scenario = self._scenario
+        places = pads([spec.start for spec in scenario.robots], scenario.world, scenario.parameters)
+        origins = {name: places[instance - 1] for name, instance in self._flyers.items()}
+        return self._save_fleet(origins), [self._autopilot(name, _SIH) for name in self._flyers]
+
+    def gazebo(self, window: bool) -> tuple[Scenario, list[Program]]:
+        """The fleet file; Gazebo with the scenario's world, and the instances, which await it."""
+        gz = _find("gz", "install Gazebo Harmonic, or use simulator:=sih")
+        setup = self._build / "rootfs" / "gz_env.sh"
+        if not setup.is_file():
+            raise InputError(f"{setup} is missing: build PX4 again, with Gazebo installed")
+        world = export_world(self._scenario, self._folder, crop=True)
+        network = {"GZ_IP": "127.0.0.1"} if self._loopback else {}
+        server = [gz, "sim", "-r", *([] if window else ["-s"]), str(world.path)]
+        programs = [Program("gazebo", server, network)]
+        for name in self._flyers:
+            place = {"PX4_GZ_WORLD": world.name, "PX4_GZ_MODEL_POSE": world.poses[name]}
+            programs.append(self._autopilot(name, _GAZEBO | network | place))
+        sourced = ["bash", "-c", 'source "$0" && exec "$@"', str(setup)]
+        poses = {name: np.array(pose.split(","), float) for name, pose in world.poses.items()}
+        fleet = self._save_fleet({name: as_vec(pose[:3]) for name, pose in poses.items()})
+        return fleet, [program._replace(argv=sourced + program.argv) for program in programs]
+
+    def _save_fleet(self, origins: dict[str, Vec]) -> Scenario:
+        """A copy of the scenario with these vehicles. An estimator has its zero where it starts."""
+        robots = list(self._scenario.robots)
+        for name, instance in self._flyers.items():
+            x, y, z = origins[name]
+            vehicle = VehicleSettings(
+                kind="px4", system_id=instance + 1, origin_x=x, origin_y=y, origin_z=z
+            )
+            robots[instance - 1] = dataclasses.replace(robots[instance - 1], vehicle=vehicle)
+        fleet = dataclasses.replace(self._scenario, robots=tuple(robots))
+        return dataclasses.replace(fleet, path=save_scenario(fleet, self._folder))
+
+    def _autopilot(self, name: str, model: dict[str, str]) -> Program:
+        home = self._folder / name
+        home.mkdir(parents=True)
+        argv = [self._build / "bin" / "px4", "-i", self._flyers[name], "-d", "-w", home]
+        environment = {
+            **{f"PX4_PARAM_{key}": value for key, value in _PARAMETERS.items()},
+            "PX4_PARAM_UXRCE_DDS_PTCFG": "1" if self._loopback else "0",
+            "PX4_UXRCE_DDS_NS": name,
+            "PX4_UXRCE_DDS_PORT": str(self._port),
+        }
+        return Program(
+            f"{name}.px4", [*map(str, argv), str(self._build / "etc")], environment | model
+        )
+
+
+def _find_build(px4: Path) -> Path:
+    for build in (px4 / BUILD, px4):
+        if (build / "bin" / "px4").is_file():
+            return build
+    raise InputError(f"{px4}: holds no {BUILD}/bin/px4; run `make px4_sitl` in PX4-Autopilot")
+
+
+def _find(command: str, remedy: str) -> str:
+    program = shutil.which(Path(command).expanduser())
+    if program is None:
+        raise InputError(f"{command}: no such program; {remedy}")
+    return str(program)

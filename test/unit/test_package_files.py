@@ -1,0 +1,68 @@
+"""package.xml and setup.py declare what the source imports, and installs carry every file."""
+
+import ast
+import configparser
+import re
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import multiexplore_ros
+
+ROOT = Path(__file__).parents[2]
+MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
+
+NOT_IN_ROSDEP = {"crazyflie_interfaces", "dask", "distributed", "mujoco", "rosbags"}
+WITHOUT_WHEELS = {
+    "launch", "launch_ros", "tf2_msgs", "tf2_ros",
+    "crazyflie_interfaces", "octomap_msgs", "px4_msgs",
+}  # fmt: skip
+BROUGHT_BY = {
+    "ament_index_python": "rclpy",
+    "builtin_interfaces": "rclpy",
+    "distributed": "dask",
+    "markupsafe": "jinja2",
+    "mpl_toolkits": "matplotlib",
+    "rcl_interfaces": "rclpy",
+}
+
+
+def imported_packages():
+    names = set()
+    for path in (ROOT / "multiexplore_ros").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                names |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                names.add(node.module)
+    packages = {name.partition(".")[0] for name in names} - sys.stdlib_module_names
+    return {BROUGHT_BY.get(name, name) for name in packages} - {"multiexplore_ros"}
+
+
+def test_package_xml_declares_every_import():
+    tags = MANIFEST.findall("depend") + MANIFEST.findall("exec_depend")
+    declared = {tag.text.removeprefix("python3-") for tag in tags}
+    assert imported_packages() - NOT_IN_ROSDEP - declared == set()
+
+
+def test_setup_py_declares_every_import():
+    names = re.findall(
+        r'"(?:ros-jazzy-)?([\w-]+)(?:\[\w+\])?[=>]=', (ROOT / "setup.py").read_text()
+    )
+    declared = {name.replace("-", "_").replace("pyyaml", "yaml") for name in names}
+    assert imported_packages() - WITHOUT_WHEELS - declared == set()
+
+
+def test_there_is_one_version():
+    assert MANIFEST.findtext("version") == multiexplore_ros.__version__
+
+
+def test_a_wheel_takes_every_file_of_the_package():
+    settings = configparser.ConfigParser()
+    settings.read(ROOT / "setup.cfg")
+    patterns = settings["options.package_data"]["*"].split(", ")
+    for path in (ROOT / "multiexplore_ros").rglob("*"):
+        if path.suffix == ".py":
+            assert (path.parent / "__init__.py").is_file(), path
+        elif path.is_file() and "__pycache__" not in path.parts and not path.name.startswith("."):
+            assert any(path.match(pattern) for pattern in patterns), path

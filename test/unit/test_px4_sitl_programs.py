@@ -1,0 +1,81 @@
+"""What the PX4 launch file would start. The PX4 here is an empty folder: nothing of it runs."""
+
+import dataclasses
+import subprocess
+import sys
+
+import pytest
+
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.formats.scenario import load_scenario, parse_scenario
+from multiexplore_ros.nodes.px4_sitl import BUILD, SitlSwarm
+
+MISSION = {
+    "version": 1,
+    "profile": "outdoor",
+    "world": {"bounds": {"min": [0, 0, 0], "max": [20, 20, 6]}},
+    "robots": [
+        {"name": "base", "start": [2, 2, 2], "fixed": True},
+        {"name": "a", "start": [5, 2, 2]},
+        {"name": "b", "start": [5, 6, 3]},
+    ],
+}
+
+
+@pytest.fixture
+def px4(tmp_path):
+    program = tmp_path / "PX4 Autopilot" / BUILD / "bin" / "px4"
+    program.parent.mkdir(parents=True)
+    program.touch()
+    return tmp_path / "PX4 Autopilot"
+
+
+def swarm(px4, port=8888):
+    return SitlSwarm(parse_scenario(MISSION), px4, px4.parent / "out", port, loopback=True)
+
+
+def test_each_controller_is_told_the_id_namespace_and_origin_of_its_own_instance(px4):
+    fleet, programs = swarm(px4).sih()
+    assert load_scenario(fleet.path) == dataclasses.replace(fleet, name="scenario")
+    assert [program.name for program in programs] == ["a.px4", "b.px4"]
+    for spec, (_, argv, environment) in zip(fleet.robots[1:], programs, strict=True):
+        assert spec.vehicle.kind == "px4"
+        assert spec.vehicle.system_id == int(argv[argv.index("-i") + 1]) + 1
+        assert spec.vehicle.origin == (*spec.start[:2], 0.0)
+        assert environment["PX4_UXRCE_DDS_NS"] == spec.name
+    assert len({program.argv[program.argv.index("-w") + 1] for program in programs}) == 2
+
+
+def test_gazebo_gets_the_world_and_px4s_environment(px4, tmp_path, monkeypatch):
+    (px4 / BUILD / "rootfs").mkdir()
+    (px4 / BUILD / "rootfs" / "gz_env.sh").write_text("export PX4_GZ_MODELS=models\n")
+    echo = tmp_path / "gz"
+    echo.write_text('#!/bin/sh\necho "$PX4_GZ_MODELS" "$@"\n')
+    echo.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+
+    fleet, (server, *instances) = swarm(px4).gazebo(window=False)
+
+    world = tmp_path / "out" / f"{instances[0].environment['PX4_GZ_WORLD']}.sdf"
+    assert world.is_file()
+    assert subprocess.check_output(server.argv, text=True) == f"models sim -r -s {world}\n"
+    for spec, instance in zip(fleet.robots[1:], instances, strict=True):
+        pose = [float(value) for value in instance.environment["PX4_GZ_MODEL_POSE"].split(",")]
+        assert spec.vehicle.origin == tuple(pose[:3])
+        assert instance.environment["GZ_IP"] == "127.0.0.1"
+
+
+def test_what_is_missing_is_named(px4, tmp_path):
+    with pytest.raises(InputError, match="make px4_sitl"):
+        swarm(tmp_path / "elsewhere")
+    with pytest.raises(InputError, match="no such program; install Micro XRCE"):
+        swarm(px4).agent("no-such-agent")
+    with pytest.raises(InputError, match="port must be"):
+        swarm(px4, port=80)
+    assert swarm(px4, port=9000).agent(sys.executable).argv[1:] == ["udp4", "-p", "9000"]
+
+
+def test_an_earlier_runs_folder_is_refused(px4):
+    swarm(px4).sih()
+    with pytest.raises(InputError, match="holds an earlier run"):
+        swarm(px4)
