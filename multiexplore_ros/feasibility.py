@@ -33,7 +33,8 @@ def check_scenario(scenario: Scenario) -> None:
 
 def cautions(scenario: Scenario) -> list[str]:
     """What is allowed but may not be meant, in a scenario that has passed `check_scenario`."""
-    found = list(_start_problems(scenario, scenario.parameters.tracking_margin))
+    margin = scenario.parameters.tracking_margin
+    found = [*_map_cautions(scenario), *_start_problems(scenario, margin)]
     for entry, scheduled, _ in _targets(scenario):
         if math.isinf(scheduled.target.dwell) and not scheduled.pilot:
             found.append(f"{entry['dwell'].place}: the robot stays until an operator says done")
@@ -41,6 +42,20 @@ def cautions(scenario: Scenario) -> list[str]:
         place = scenario.document["parameters"]["guard"].place
         found.append(f"{place}: nothing enforces the limits; only a simulation will fly this")
     return found[:MAX_LISTED]
+
+
+def _map_cautions(scenario: Scenario) -> Iterator[str]:
+    entry, voxels = scenario.document["world"], scenario.world.voxels
+    least = scenario.parameters.obstacle_clearance
+    if voxels is None:
+        if not scenario.world.unknown_is_free:
+            yield f"{entry['unknown'].place}: has no effect until a map arrives on the map topic"
+    elif math.sqrt(3) / 2 * voxels.resolution >= least:  # from a cell's centre to its corner
+        yield (
+            f"{entry['octomap'].place}: cells of {voxels.resolution:g} m are too coarse for an "
+            f"obstacle_clearance of {least:g} m, which counts from their centres: a robot could "
+            "touch a cell, or pass between two"
+        )
 
 
 def _start_problems(scenario: Scenario, margin: float) -> Iterator[str]:

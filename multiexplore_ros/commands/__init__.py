@@ -6,10 +6,9 @@ This module holds the arguments that several commands share.
 from __future__ import annotations
 
 import argparse
-import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from multiexplore_ros.core.declaration import SettingError, override
+from multiexplore_ros.core.declaration import SettingError
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.parameters import ESTIMATORS, POLICIES, Parameters
 from multiexplore_ros.formats.resources import find_scenario, shipped_scenarios
@@ -62,9 +61,7 @@ def scenario_from(arguments: argparse.Namespace) -> Scenario:
     """The scenario that the arguments name, with their overrides, if the command has any."""
     from multiexplore_ros.formats.scenario import load_scenario
 
-    overrides = parameter_overrides(arguments)
-    scenario = load_scenario(find_scenario(arguments.scenario))
     try:
-        return dataclasses.replace(scenario, parameters=override(scenario.parameters, overrides))
+        return load_scenario(find_scenario(arguments.scenario), parameter_overrides(arguments))
     except SettingError as error:
         raise InputError(f"--set: {error}") from None

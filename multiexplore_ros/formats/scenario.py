@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from multiexplore_ros.core.declaration import declarations, suggestion
+from multiexplore_ros.core.declaration import declarations, override, suggestion
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.targets import Target
@@ -62,10 +62,13 @@ _SPEED = declarations(Parameters)["cruise_speed"]
 _ROS_NAME = re.compile("[A-Za-z](_?[A-Za-z0-9])*")
 
 
-def load_scenario(path: Path | str) -> Scenario:
-    """Read a scenario file. An InputError names the file, the line, the key and the cause."""
+def load_scenario(path: Path | str, overrides: Mapping[str, object] | None = None) -> Scenario:
+    """Read a scenario file. An InputError names the file, the line, the key and the cause.
+
+    `overrides` replace the file's parameters; a bad one raises a SettingError.
+    """
     path = Path(path)
-    scenario = _scenario(read_yaml(path), path.parent, path.stem)
+    scenario = _scenario(read_yaml(path), path.parent, path.stem, overrides or {})
     return dataclasses.replace(scenario, path=path.absolute())
 
 
@@ -73,13 +76,13 @@ def parse_scenario(
     document: Mapping[str, Any], folder: Path | str = ".", name: str = "scenario"
 ) -> Scenario:
     """A scenario from dicts and lists laid out like the file. A map is relative to `folder`."""
-    return _scenario(Entry(document, name), Path(folder), name)
+    return _scenario(Entry(document, name), Path(folder), name, {})
 
 
-def _scenario(root: Entry, folder: Path, name: str) -> Scenario:
+def _scenario(root: Entry, folder: Path, name: str, overrides: Mapping[str, object]) -> Scenario:
     _check_version(root)
     profile = root["profile"].choice(PROFILES)
-    parameters = root["parameters"].settings(load_profile(profile))
+    parameters = override(root["parameters"].settings(load_profile(profile)), overrides)
     reader = _MissionReader(parameters)
     robots = reader.robots(root["robots"])
     return Scenario(

@@ -104,7 +104,8 @@ class Scenario:
 
 def _same_world(a: World, b: World) -> bool:
     def voxel_map(world: World) -> tuple[float, bytes] | None:
-        return world.voxels and (world.voxels.resolution, encode_binary(world.voxels))
+        voxels = world.voxels
+        return None if voxels is None else (voxels.resolution, encode_binary(voxels))
 
     return a is b or (
         np.array_equal([a.low, a.high], [b.low, b.high])

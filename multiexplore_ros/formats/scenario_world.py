@@ -24,8 +24,6 @@ def read_world(entry: Entry, folder: Path, grid_size: float) -> World:
     boxes = [_box(box) for box in entry["boxes"].items(MAX_BOXES)]
     unknown_is_free = entry["unknown"].choice(("free", "occupied"), "free") == "free"
     octomap = entry["octomap"]
-    if not octomap.given and not unknown_is_free:
-        raise entry["unknown"].error("`occupied` needs an octomap, which says what is known")
     path = _map_path(octomap, folder) if octomap.given else None
     try:
         return World(bounds, boxes, read_octomap(path) if path else None, unknown_is_free)

@@ -64,7 +64,7 @@ def _world(world: World) -> dict[str, Any]:
         bounds={"min": world.low.tolist(), "max": world.high.tolist()},
         boxes=[{"min": low, "max": high} for low, high in world.boxes.tolist()],
         octomap=None if world.voxels is None else MAP_FILE,
-        unknown=None if world.unknown_is_free or world.voxels is None else "occupied",
+        unknown=None if world.unknown_is_free else "occupied",
     )
 
 

@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.feasibility import cautions, check_scenario
+from multiexplore_ros.formats.octomap import write_bt
 from multiexplore_ros.formats.resources import find_scenario, shipped_scenarios
 from multiexplore_ros.formats.scenario import load_scenario, parse_scenario
 
@@ -117,6 +119,15 @@ def test_cautions():
     check_scenario(tight)
     expected = ["too close to uav0", "barely connected", "until an operator", "nothing enforces"]
     assert all(part in line for part, line in zip(expected, cautions(tight), strict=True))
+
+
+def test_cautions_about_the_map(tmp_path):
+    write_bt(tmp_path / "coarse.bt", Voxels.from_boxes([[(5, 5, 0), (6, 6, 1)]], 0.3))
+    world = {"bounds": {"min": [0, 0, 0], "max": [10, 8, 3]}}
+    (coarse,) = cautions(scenario([1, 1, 1], world=world | {"octomap": f"{tmp_path}/coarse.bt"}))
+    assert "world.octomap: cells of 0.3 m are too coarse" in coarse
+    (absent,) = cautions(scenario([1, 1, 1], world=world | {"unknown": "occupied"}))
+    assert "world.unknown: has no effect until a map arrives" in absent
 
 
 @pytest.mark.parametrize("name", shipped_scenarios())

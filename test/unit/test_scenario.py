@@ -127,6 +127,13 @@ def test_dicts_and_pickles_equal_the_file(load):
     assert copy.document["robots"][1]["start"].line == 23
 
 
+def test_overrides_are_checked_against_the_rest_of_the_file(load):
+    path = load(FULL).path
+    assert load_scenario(path, {"cruise_speed": 0.7}).parameters.cruise_speed == 0.7
+    with pytest.raises(InputError, match=r":16: robots.0..cruise_speed: .* of 0.5 m/s"):
+        load_scenario(path, {"cruise_speed": 0.5})
+
+
 def test_equality_sees_the_world(load, tmp_path):
     write_bt(tmp_path / "floor.bt", WALL)
     others = [changed("4.5, 3]", "4.6, 3]"), changed("15, 3]", "16, 3]"), WITH_MAP]
@@ -253,7 +260,6 @@ def test_accents_spaces_and_backslashes_in_paths(load, tmp_path, written, form):
         (", duration: 3", "", "12: faults[1].duration", "is required"),
         ("[10, 15, 3]", "[10, 15, 0]", "7: world.bounds.max", "z equals min's"),
         ("[5.1, 4.5, 3]", "[4, 4.5, 3]", "8: world.boxes[0].max", "x = 4 is below"),
-        ("  boxes:", "  unknown: occupied\n  boxes:", "8: world.unknown", "needs an octomap"),
         ("  boxes:", "  octomap: no.bt\n  boxes:", "8: world.octomap", "no.bt does not exist"),
         ("  boxes:", "  octomap: fleet.yaml\n  boxes:", "8: world.octomap", "OctoMap"),
     ],
