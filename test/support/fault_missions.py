@@ -15,7 +15,7 @@ from multiexplore_ros.sim.runner import Simulation
 
 WORLDS = ("town", "office", "town", "office", "empty")
 AIMS = ("cut vertex", "prime", "cut vertex", "anyone")
-EXPLORERS = 5  # with one target each
+EXPLORERS, TARGETS_EACH = 5, 2
 
 
 def fault_mission(number):
@@ -24,12 +24,15 @@ def fault_mission(number):
     A flight repeats exactly, so each victim is picked by flying up to the time of its fault.
     """
     random = Random(f"faults {number}")
-    document = layout(WORLDS[number % len(WORLDS)], number, random.randint(10, 12))
+    document = layout(WORLDS[number % len(WORLDS)], number, 12)
+    del document["robots"][random.randint(8, 12) :]
+    if number % 3 == 2:
+        document["radio"] = {"latency": 0.05, "jitter": 0.02, "loss": 0.2}
     for index, robot in enumerate(document["robots"]):
-        robot["targets"] = robot["targets"][: index < EXPLORERS]
+        robot["targets"] = robot["targets"][: TARGETS_EACH if index < EXPLORERS else 0]
     scenario, hits, at = parse_scenario(document), [], 0.0
     for _ in range(random.randint(1, 3)):
-        at = round(at + random.uniform(2, 14), 2)
+        at = round(at + random.uniform(1, 12), 2)
         simulation = Simulation(scenario, seed=number)
         while simulation.time < at and simulation.ending is None:
             simulation.step()
