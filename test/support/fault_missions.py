@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from multiexplore_ros.core.connectivity.gate import in_contact
-from multiexplore_ros.formats.scenario import Fault, parse_scenario
 from multiexplore_ros.core.team import Role
+from multiexplore_ros.formats.scenario import Fault, parse_scenario
 from multiexplore_ros.sim.layouts import layout
 from multiexplore_ros.sim.runner import Simulation
 

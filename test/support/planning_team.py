@@ -49,7 +49,6 @@ class Team:
         self.piloted = set()
         self.hears = lambda receiver, sender: True
         self.presence = lambda observer, robot: Presence.PRESENT
-        self.linked = lambda observer, robot: abs(observer - robot) == 1
         self.planners = [self.new_planner(robot) for robot in self.robots]
         self.events = []
         self.primes = []  # in the order in which they took the role
@@ -130,7 +129,6 @@ class Team:
         ]
         members["presence"] = presence
         members["age"] = [0.0 if state == Presence.PRESENT else 5.0 for state in presence]
-        members["linked"] = [self.linked(observer, robot) for robot in self.robots]
         for robot, place in self.last_seen.items():
             if presence[robot] != Presence.PRESENT:
                 members["position"][robot] = place

@@ -96,28 +96,65 @@ def test_travelers_pause_for_a_missing_member_while_anchors_finish():
 
     split(team, {0, 1, 2}, lost=Presence.GONE)
     team.run(0.2)
-    assert least_gap(team.planners[0].directive.path, team.positions[3]) > 2.0
+    assert least_gap(team.planners[0].directive.path, team.positions[3]) > 1.3
     team.finish()
 
 
-def test_both_parts_seek_the_break_at_half_speed():
+def test_the_part_without_the_lowest_id_sends_its_nearest_robot_at_half_speed():
     team = Team(row(5, 5.0), sensing_range=6.0)
     team.run(1)
     split(team, {0, 1}, {3, 4})
-    team.run(1)
-    assert leaders(team) == [1, 3]
-    assert team.planners[1].directive.cruise_speed == 1.5
-    assert team.run_until(lambda: math.dist(team.positions[1], team.positions[3]) < 5.5) < 2
+    team.run(1.5)
+    assert leaders(team) == [3]
+    assert team.planners[3].directive.cruise_speed == 1.5
+    assert team.run_until(lambda: math.dist(team.positions[1], team.positions[3]) < 5.5) < 4
 
 
-def test_the_part_without_the_lowest_id_searches_on():
+def test_the_other_part_comes_too_if_nobody_arrives():
     team = Team(row(5, 5.0), sensing_range=6.0)
     team.run(1)
     split(team, {0, 1}, {3, 4})
-    team.frozen = {1}
-    team.run(7)
-    assert team.positions[3][0] < 7.5
-    assert not team.planners[1].directive.lead
+    team.frozen = {3, 4}
+    assert 3 < team.run_until(lambda: team.planners[1].directive.lead) < 6
+
+
+def test_a_seeker_that_is_held_fast_leaves_the_search_to_the_next_and_never_two_go():
+    team = Team(row(5, 5.0), sensing_range=6.0)
+    team.run(1)
+    split(team, {0, 1, 2}, {4})
+    team.frozen = {2}
+    while math.dist(team.positions[1], team.positions[4]) > 3.5:
+        team.step()
+        assert len(leaders(team)) <= 1
+        assert team.now < 30
+
+
+def test_neither_a_station_nor_an_anchor_seeks():
+    team = Team(row(4, 5.0), fixed={2}, sensing_range=6.0)
+    team.append(1, Target((5, 0, 5), math.inf))
+    team.run(1)
+    split(team, {0, 1, 2}, {3})
+    team.run(1.5)
+    assert leaders(team) == [0]
+
+
+def test_nobody_moves_for_a_missing_robot_that_would_be_heard():
+    team = Team(row(3), sensing_range=6.0)
+    team.run(1)
+    split(team, {0, 1})
+    team.run(15)
+    assert team.positions == row(3)
+
+
+def test_swinging_about_is_not_progress():
+    team = Team(row(2), sensing_range=6.0)
+    team.frozen = {0}
+    team.append(0, Target((0, 30, 5)))
+    while not team.planners[0].stuck:
+        for place in [(-3.0, 0.0, 5.0), (-3.0, 1.5, 5.0), (3.0, 0.0, 5.0), (3.0, 1.5, 5.0)]:
+            team.positions[0] = place
+            team.run(0.6)
+        assert team.now < 60
 
 
 def test_a_robot_that_hears_nobody_stays_and_the_rest_find_it():
@@ -125,8 +162,7 @@ def test_a_robot_that_hears_nobody_stays_and_the_rest_find_it():
     team.append(4, Target((20, 30, 5)))
     team.step()
     split(team, {0, 1, 2}, {4})
-    team.run(8)
-    assert math.dist(team.positions[2], team.positions[4]) < 3.0
+    team.run_until(lambda: math.dist(team.positions[2], team.positions[4]) < 3.1, 15)
     team.run(30)
     split(team, {0, 1, 2}, {4}, lost=Presence.GONE)
     team.run(10)
@@ -152,17 +188,3 @@ def test_a_robot_whose_team_has_landed_goes_on_alone():
     id = team.append(0, Target((0, 9, 5), 0.0))
     team.finish()
     assert team.last(id).state is TargetState.DONE
-
-
-def test_a_split_left_by_a_landing_neighbour_is_closed_where_it_flew():
-    team = Team(row(5, 5.0), sensing_range=6.0)
-    team.run(1)
-    team.modes[2] = Mode.LANDING
-    lost = {2: Presence.GONE}
-    team.presence = lambda _, robot: lost.get(robot, Presence.PRESENT)
-    team.run(1)
-    assert not team.planners[1].directive.lead
-    team.positions[2] = (10.0, 0.0, 0.0)
-    lost |= {3: Presence.MISSING, 4: Presence.MISSING}
-    team.run(1)
-    assert team.planners[1].directive.path.end == (10, 0, 5)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from multiexplore_ros.core.planning.astar import NoPath
 from multiexplore_ros.core.planning.bids import prime_bid
 from multiexplore_ros.core.planning.members import in_role, stations, teammates
-from multiexplore_ros.core.planning.regroup import SEEK_SPEED, Regroup
+from multiexplore_ros.core.planning.regroup import Regroup
 from multiexplore_ros.core.planning.targets import TargetState
 from multiexplore_ros.core.planning.visit import Visit
 from multiexplore_ros.core.team import Directive, Identity, Mode, Role, Situation
@@ -184,11 +184,13 @@ class Explorer:
             role = Role.PRIME_TRAVELER if self._is_prime else Role.SECONDARY_TRAVELER
             path = (visit.recovery.retreat or visit.journey).path
         if search is not None:
-            return Directive(role, search.path, target, SEEK_SPEED * self._speed, lead=True)
+            return Directive(
+                role, search.path, search.goal, min(search.speed, self._speed), lead=True
+            )
         if visit is None:
             return _IDLE
         if self.regroup.paused:
-            return Directive(role, None, target, speed)
+            return Directive(role)
         return Directive(role, path, target, speed, lead=self._is_prime)
 
     def _reject(self, entry: Entry, reason: str) -> None:

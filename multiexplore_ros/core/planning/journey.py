@@ -12,6 +12,7 @@ from multiexplore_ros.core.connectivity.gate import in_contact
 from multiexplore_ros.core.planning.astar import NoPath, PathFinder
 from multiexplore_ros.core.planning.members import places, silent
 from multiexplore_ros.core.planning.path import ARC, POSITION, Path
+from multiexplore_ros.core.team import Presence
 from multiexplore_ros.core.world.world import World, as_vec
 
 if TYPE_CHECKING:
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 
 _MEASURE_PERIOD = 0.2  # s between looks at the distance from the path
 _REPLAN_PERIOD = 1.0  # s, at least, between plans of a robot that is dragged away
-_SILENT_BERTH = 2.5  # separations that a path keeps from where a robot fell silent
+_SILENT_BERTH = 1.4  # separations that a path keeps from where a robot fell silent
+_COLUMN = 4  # spheres, one below the other, for a missing robot: its autopilot may be landing it
 _CROWD_BERTH = 1.5  # separations that a detour keeps from the robots in the way
 _PROGRESS_STEP = 0.1  # of R_s; less than this is jostling, not progress
 
@@ -44,12 +46,13 @@ class Journey:
 
     def __init__(self, chart: Chart, situation: Situation, goal: Vec, tolerance: float) -> None:
         self.goal = goal
-        self.stalled_for = 0.0  # s of effort since the last progress
         self.speed = chart.parameters.cruise_speed  # m/s at which it is flown
         self._chart = chart
         self._tolerance = tolerance
         self._measure_in = self._replan_in = 0.0
         self.replan(situation)
+        self.stalled_for = 0.0  # s of effort since the last progress
+        self._record = self.remaining  # a new plan leaves it, or swinging about would be progress
 
     @property
     def progress_step(self) -> float:
@@ -63,20 +66,29 @@ class Journey:
         finder, separation = self._chart.finder, self._chart.parameters.separation
         lost, berth = places(silent(situation)), _SILENT_BERTH * separation
         spheres = [(place, berth) for place in lost]
+        members = situation.members
+        for x, y, z in places(members[members["presence"] == Presence.MISSING]):
+            spheres += [((x, y, z - k * berth), berth) for k in range(1, _COLUMN)]
+        if crowd:  # the stall may come from a silent robot that flew on before it stopped
+            spheres += [(place, 2 * berth) for place in lost]
         spheres += [(place, _CROWD_BERTH * separation) for place in crowd]
 
         def plan(end: Vec, tolerance: float) -> Path:
             avoid = [(place, min(size, 0.9 * math.dist(place, end))) for place, size in spheres]
             return finder.plan(situation.point, end, tolerance, [s for s in avoid if s[1] > 0])
 
-        end = _step_aside(self.goal, lost, berth, self._tolerance)
+        end = (
+            self.goal
+            if situation.missing
+            else _step_aside(self.goal, lost, 2 * berth, self._tolerance)
+        )
         try:
             self.path = plan(end, self._tolerance - math.dist(end, self.goal))
         except NoPath:
             if end == self.goal:
                 raise
             self.path = plan(self.goal, self._tolerance)
-        self.remaining = self._record = self.path.length
+        self.remaining = self.path.length
 
     def try_replan(self, situation: Situation, crowd: Sequence[Vec] = ()) -> None:
         """Plan again, or keep the old path if there is none from here."""

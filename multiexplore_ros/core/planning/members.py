@@ -20,6 +20,11 @@ def places(members: Records) -> list[Vec]:
     return [(x, y, z) for x, y, z in members["position"].tolist()]
 
 
+def places_by_robot(members: Records) -> dict[int, Vec]:
+    """The members' last known positions, by id."""
+    return dict(zip(members["robot"].tolist(), places(members), strict=True))
+
+
 def teammates(situation: Situation, robot: int) -> Records:
     """The present members, other than this robot."""
     members = situation.members
@@ -53,8 +58,7 @@ def stations(situation: Situation) -> list[Vec]:
     return places(members[members["fixed"] & (members["presence"] != Presence.GONE)])
 
 
-def flyers(situation: Situation) -> list[int]:
-    """The mobile robots that the team still counts on."""
+def count_flyers(situation: Situation) -> int:
+    """How many mobile robots the team still counts on."""
     members = situation.members
-    counted = ~members["fixed"] & (members["presence"] != Presence.GONE)
-    return sorted(members["robot"][counted].tolist())
+    return int((~members["fixed"] & (members["presence"] != Presence.GONE)).sum())

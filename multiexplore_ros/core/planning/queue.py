@@ -158,7 +158,7 @@ class TargetQueue:
         for id, x, y, z in snapshot["finished"]:
             self._finished[id] = (float(x), float(y), float(z))
         for saved in snapshot["targets"]:
-            values = {key: math.inf if value is None else value for key, value in saved.items()}
+            values: dict[str, Any] = {k: math.inf if v is None else v for k, v in saved.items()}
             self.append(now, Target(**values), "restored after a restart")
 
     def _insert(self, entry: Entry, reason: str = "") -> None:

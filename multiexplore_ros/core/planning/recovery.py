@@ -10,14 +10,20 @@ import numpy as np
 
 from multiexplore_ros.core.planning.astar import NoPath
 from multiexplore_ros.core.planning.journey import Chart, Journey
-from multiexplore_ros.core.planning.members import in_role, places, silent, teammates
+from multiexplore_ros.core.planning.members import (
+    in_role,
+    places,
+    places_by_robot,
+    silent,
+    teammates,
+)
 from multiexplore_ros.core.team import Role
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.team import Situation
 
 PENALTY = 1e6  # m added to a bid for each hand-over: everyone else has a turn first
-STUCK_AFTER = 8  # stalls in a row
+STUCK_AFTER = 5  # stalls in a row
 
 
 class Recovery:
@@ -91,8 +97,7 @@ class Recovery:
 
 def _diagnosis(chart: Chart, situation: Situation, journey: Journey) -> str:
     cause = "detours, hand-overs and retreats did not free the team"
-    lost = silent(situation)
-    for robot, place in zip(lost["robot"].tolist(), places(lost), strict=True):
+    for robot, place in places_by_robot(silent(situation)).items():
         if math.dist(place, situation.point) < chart.parameters.sensing_range:
             cause = f"it must keep clear of where robot {robot} fell silent"
     x, y, z = situation.point

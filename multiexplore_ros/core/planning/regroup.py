@@ -1,28 +1,32 @@
 """How a team that has lost a member, or has split, comes together again.
 
-Each part sends a seeker, whom the rest follow, to where its link broke. If the parts do not meet
-there, the one without the lowest id searches on while the other waits.
+Each part of the team sends one seeker at a time, whom the rest follow, toward the last position of
+a missing member that nobody in the part could hear from where it is. Only a seeker shows a target
+during the pause, which is how the others know that one is out.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections import Counter
 from typing import TYPE_CHECKING
 
 from multiexplore_ros.core.planning.astar import NoPath
 from multiexplore_ros.core.planning.journey import Chart, Journey
-from multiexplore_ros.core.planning.members import flyers, hears_nobody, places, robots_in
-from multiexplore_ros.core.team import Mode, Presence
+from multiexplore_ros.core.planning.members import hears_nobody, places_by_robot, robots_in
+from multiexplore_ros.core.team import Mode, Presence, Role
 
 if TYPE_CHECKING:
+    from multiexplore_ros.core.parameters import Parameters
     from multiexplore_ros.core.team import Situation
-    from multiexplore_ros.core.vectors import Vec
+    from multiexplore_ros.core.vectors import Records, Vec
 
 SEEK_SPEED = 0.5  # of the cruise speed
-_SETTLE_TIME = 0.4  # s; the members beyond a break go missing one after another
-_GIVE_UP_AFTER = 2.0  # s without progress toward one place
-_NEAR = 0.4  # of R_s: two seekers this near one place are in range of each other
-_IN_EARSHOT = 0.8  # of R_s
+_THINK_PERIOD = 0.2  # s
+_TURN = 0.6  # s between the turns of would-be seekers: time for the news that one has set out
+_GIVE_UP_AFTER = 2.0  # s without progress
+_REST = 3.0  # s after a failed search, in which others have their turn; and between rounds
 
 
 class Regroup:
@@ -34,107 +38,104 @@ class Regroup:
         self.stuck: str | None = None
         self._robot = robot
         self._fixed = fixed
-        self._present = self._missing = 0
-        self._departures: dict[int, Vec] = {}  # where a neighbour began to land
+        self._missing = 0
         self._elapsed = 0.0  # s since the pause began
-        self._idle = 0.0  # s since this robot last searched
-        self._think_in = 0.0
-        self._goal = self._robot
-        self._searched: set[int] = set()
+        self._idle = 0.0  # s since a seeker was last out
+        self._unthought = 0.0  # s
+        self._sought = robot
+        self._searched: set[int] = set()  # in this round
+        self._failures: Counter[int] = Counter()
 
     def update(self, dt: float, chart: Chart, situation: Situation, free: bool) -> None:
         """Go on for dt seconds. A robot that is not `free` has a dwell to finish first."""
-        if situation.present != self._present or situation.missing != self._missing:
-            self._note_change(situation)
-        elif self.paused and not situation.missing:
-            self._check_solitude(situation)
-        if not situation.missing or situation.mode != Mode.MISSION or self._fixed:
+        if not self._missing and situation.missing:
+            self._elapsed = 0.0
+            self._searched.clear()
+            self._failures.clear()
+        if self._missing != situation.missing:
+            self._missing, self._idle = situation.missing, 0.0
+        # A robot that hears nobody may have the dead radio, and the others count on it to stay.
+        alone = hears_nobody(situation, self._robot)
+        self.paused = alone or bool(situation.missing)
+        is_given_up = alone and not situation.missing
+        self.stuck = "it hears no other robot, so it stays where it is" if is_given_up else None
+        if alone or not situation.missing or situation.mode != Mode.MISSION or self._fixed:
             self.journey = None
             return
-        self._elapsed += dt
-        self._idle += dt
-        self._think_in -= dt
-        if self.journey is not None:
-            self._seek(dt, chart, situation, self.journey)
-        if self.journey is None and free and self._think_in <= 0:
-            self._think_in = _SETTLE_TIME
-            self._set_out(chart, situation)
+        self._unthought += dt
+        if self._unthought >= _THINK_PERIOD:
+            self._think(self._unthought, chart, situation, free)
+            self._unthought = 0.0
 
-    def _note_change(self, situation: Situation) -> None:
+    def _think(self, dt: float, chart: Chart, situation: Situation, free: bool) -> None:
         members = situation.members
-        left = members[members["linked"] & (members["presence"] == Presence.GONE)]
-        for robot, place in zip(left["robot"].tolist(), places(left), strict=True):
-            if self._present >> robot & 1:
-                self._departures[robot] = place
-        for robot in robots_in(situation.present & ~self._present):
-            self._departures.pop(robot, None)
-        if not self._missing:
-            self._elapsed = self._idle = 0.0
-            self._think_in = _SETTLE_TIME
-            self._searched.clear()
-        if situation.present & self._missing:  # some were found; the rest may be elsewhere
-            self.journey, self._think_in = None, _SETTLE_TIME
-        self._present, self._missing = situation.present, situation.missing
-        self._check_solitude(situation)
+        team = members[members["presence"] == Presence.PRESENT]
+        lost = self._left_to_search(chart, team, members[members["presence"] == Presence.MISSING])
+        team = team[~team["fixed"] & (team["role"] != Role.ANCHOR) & (team["mode"] == Mode.MISSION)]
+        seekers = team["robot"][team["has_target"] & (team["robot"] != self._robot)].tolist()
+        self._elapsed += dt
+        self._idle = 0.0 if seekers or self.journey else self._idle + dt
+        if self.journey is not None:
+            self.journey.follow(dt, situation)
+            if self.journey.stalled_for > _GIVE_UP_AFTER:
+                self._give_up()
+            elif self._sought not in lost or any(robot < self._robot for robot in seekers):
+                self.journey = None
+        elif not lost and self._idle > _REST:
+            self._searched.clear()  # a radio may come back after its place was searched
+            self._idle = 0.0
+        elif lost and self._should_wait(chart, situation, lost):
+            self._idle = 0.0
+        elif lost and free:
+            self._take_turn(chart, situation, places_by_robot(team), lost)
 
-    def _check_solitude(self, situation: Situation) -> None:
-        alone = not situation.missing and hears_nobody(situation, self._robot)
-        self.paused = alone or bool(situation.missing)
-        self.stuck = "it hears no other robot, so it stays where it is" if alone else None
+    def _left_to_search(self, chart: Chart, team: Records, missing: Records) -> dict[int, Vec]:
+        """The last positions that no member has been near, and in sight of, in this round."""
+        earshot, lost = _earshot(chart.parameters), places_by_robot(missing)
+        listeners = places_by_robot(team).values()
+        for robot in lost.keys() - self._searched:
+            near = (here for here in listeners if math.dist(here, lost[robot]) < earshot)
+            if any(chart.in_contact(here, lost[robot]) for here in near):
+                self._searched.add(robot)
+        return {robot: place for robot, place in lost.items() if robot not in self._searched}
 
-    def _seek(self, dt: float, chart: Chart, situation: Situation, journey: Journey) -> None:
-        journey.follow(dt, situation)
-        self._idle = 0.0
-        # Nearer still does no good if only the robot that was there is missing.
-        reach = _IN_EARSHOT if situation.missing == 1 << self._goal else _NEAR
-        if journey.stalled_for > _GIVE_UP_AFTER or _is_at(chart, situation, journey.goal, reach):
-            self._searched.add(self._goal)
-            self.journey, self._think_in = None, 0.0
-
-    def _set_out(self, chart: Chart, situation: Situation) -> None:
-        options = self._places_to_search(chart, situation)
-        for robot in sorted(options, key=lambda robot: math.dist(options[robot], situation.point)):
-            if robot in self._searched:
-                continue
-            reach = _IN_EARSHOT if situation.missing == 1 << robot else _NEAR
-            if not _is_at(chart, situation, options[robot], reach):
-                tolerance = _NEAR * chart.parameters.sensing_range
-                try:
-                    self.journey = Journey(chart, situation, options[robot], tolerance)
-                except NoPath:
-                    self.journey = None
-                else:
-                    self._goal = robot
-                    return
-            self._searched.add(robot)
-
-    def _places_to_search(self, chart: Chart, situation: Situation) -> dict[int, Vec]:
-        """The last positions, by robot, that it is this robot's turn to go to."""
-        if hears_nobody(situation, self._robot):
-            return {}  # its own radio may be the dead one, and the others count on it to stay
-        members = situation.members[situation.members["presence"] != Presence.PRESENT]
-        breaks, beyond = {}, {}
-        for member, place in zip(members, places(members), strict=True):
-            robot = int(member["robot"])
-            if member["linked"]:
-                breaks[robot] = self._departures.get(robot, place)
-            elif member["presence"] == Presence.MISSING:
-                beyond[robot] = place
+    def _should_wait(self, chart: Chart, situation: Situation, lost: dict[int, Vec]) -> bool:
+        """The part with the lowest id lets another part come first, lest they pass each other."""
         parameters = chart.parameters
-        if not breaks:
-            # The robot at the break may be a station, or an anchor that has no end to its dwell.
-            mobile = [robot for robot in flyers(situation) if situation.present >> robot & 1]
-            is_deputy = self._elapsed > parameters.lost_timeout and self._robot in mobile[:1]
-            return beyond if is_deputy else {}
-        if breaks.keys() - self._searched:
-            return breaks
-        has_lowest = robots_in(situation.present)[0] < min(beyond, default=math.inf)
-        waits = has_lowest and len(beyond) > 1 and not self._searched & beyond.keys()
-        patience = 2 * parameters.sensing_range / (SEEK_SPEED * parameters.cruise_speed)
-        return {} if waits and self._idle < patience else beyond
+        patience = parameters.sensing_range / (SEEK_SPEED * parameters.cruise_speed)
+        return (
+            self._elapsed < patience
+            and robots_in(situation.present)[0] < min(lost)
+            and any(chart.in_contact(*pair) for pair in itertools.combinations(lost.values(), 2))
+        )
+
+    def _take_turn(
+        self, chart: Chart, situation: Situation, team: dict[int, Vec], lost: dict[int, Vec]
+    ) -> None:
+        """Set out once those who are nearer to a lost member have let their turns pass."""
+
+        def gap(here: Vec) -> float:
+            return min(math.dist(here, place) for place in lost.values())
+
+        here = team.get(self._robot, situation.point)
+        rank = sum(gap(other) < gap(here) for other in team.values())
+        sought = min(lost, key=lambda robot: (self._failures[robot], math.dist(here, lost[robot])))
+        if self._idle < _TURN * (1 + rank) + _REST * self._failures[sought]:
+            return
+        self._sought = sought
+        try:
+            self.journey = Journey(chart, situation, lost[sought], _earshot(chart.parameters))
+        except NoPath:
+            self._give_up()
+        else:
+            self.journey.speed *= SEEK_SPEED
+
+    def _give_up(self) -> None:
+        self._failures[self._sought] += 1
+        self.journey = None
 
 
-def _is_at(chart: Chart, situation: Situation, place: Vec, reach: float) -> bool:
-    """Whether the robot is in sight of a place, and within `reach` ranges of it."""
-    is_near = math.dist(situation.vehicle, place) < reach * chart.parameters.sensing_range
-    return is_near and chart.in_contact(situation.vehicle, place)
+def _earshot(parameters: Parameters) -> float:
+    """How near a last position to come, in m. The robot will have flown on while it braked."""
+    reach = parameters.sensing_range
+    return min(max(0.5 * reach, 1.6 * parameters.separation), 0.85 * reach)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from multiexplore_ros.core.planning.astar import NoPath
 from multiexplore_ros.core.planning.journey import Chart, Journey
-from multiexplore_ros.core.planning.members import flyers, stations
+from multiexplore_ros.core.planning.members import count_flyers, stations
 from multiexplore_ros.core.planning.reach import arrival_radius, beyond_chain, visit_tolerance
 from multiexplore_ros.core.planning.recovery import Recovery
 
@@ -32,7 +32,7 @@ class Visit:
         goal = entry.target.position
         self.journey = Journey(chart, situation, goal, visit_tolerance(parameters))
         for station in stations(situation):
-            reason = beyond_chain(chart.finder, parameters, station, goal, len(flyers(situation)))
+            reason = beyond_chain(chart.finder, parameters, station, goal, count_flyers(situation))
             if reason:
                 raise NoPath(reason)
 
