@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Vec
 
 SILENT_AFTER = 2.0  # s without a status
+WITH_TEAM = ("waiting", "mission", "holding")  # the phases in which a robot is part of the graph
 REMEMBERED_TARGETS = 50_000
 _STATES = {state.label: state for state in TargetState}
 

@@ -31,6 +31,8 @@ class Plot(NamedTuple):
     low_is_bad: bool = True
     limit: float | None = None
     top: float | None = None  # the axis reaches this at least
+    counts: bool = False  # its values are whole numbers
+    decades: bool = False  # it gets a logarithmic axis, if it stays above 0 and spans much
 
 
 class Margin(NamedTuple):
@@ -80,9 +82,9 @@ def _experiment(flight: Flight, codes: NDArray[np.uint8]) -> list[Plot]:
     judged = "from measured positions" if flight.source == "recording" else "true"
     return [
         Plot("Algebraic connectivity λ2", f"Black: {judged}. Colours: each robot's estimate.",
-             team=team["lambda2"], robots=during(inner["lambda2"])),
+             team=team["lambda2"], robots=during(inner["lambda2"]), decades=True),
         Plot("Links", "Dashed: the fewest that can join the whole team.",
-             team=team["links"], limit=len(flight.names) - 1),
+             team=team["links"], limit=len(flight.names) - 1, counts=True),
         Plot("Stretch", "The greatest distance between two robots.", "m",
              team=_stretch(flight.positions, codes != OFF_MISSION), low_is_bad=False),
         Plot("Anchor offset", "From an anchor's vehicle to its virtual point.", "m",
@@ -137,6 +139,8 @@ def _chart(plot: Plot, group: str, starts: NDArray[np.int64]) -> dict[str, Any]:
     extent = np.concatenate([[0.0, plot.limit or 0.0, plot.top or 0.0], *scaled])
     low, high = float(np.nanmin(extent)), float(np.nanmax(extent))
     headroom = 1.0 if plot.top else 1.05
+    least = min((float(np.nanmin(values)) for values in scaled), default=0.0)
+    logarithmic = plot.decades and 0 < 30 * least < high
     return {
         "kind": "lines",
         "group": group,
@@ -144,8 +148,9 @@ def _chart(plot: Plot, group: str, starts: NDArray[np.int64]) -> dict[str, Any]:
         "note": plot.note,
         "unit": plot.unit,
         "limit": plot.limit,
-        "range": [low, max(headroom * high, low + 1e-3)],
-        "whole": plot.title == "Links",
+        "range": [max(least, 1e-4) if logarithmic else low, max(headroom * high, low + 1e-3)],
+        "whole": plot.counts,
+        "logarithmic": logarithmic,
         "series": [{"robot": robot, "values": pack(values)} for robot, values in lines],
     }
 

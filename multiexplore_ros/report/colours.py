@@ -9,12 +9,12 @@ from multiexplore_ros.core.team import Role
 Colour = tuple[float, float, float]  # red, green and blue, from 0 to 1
 
 ROLE_COLOURS = {
-    Role.CONNECTOR: "#8593a3",
+    Role.CONNECTOR: "#6b7a8d",
     Role.PRIME_TRAVELER: "#f08a00",
     Role.SECONDARY_TRAVELER: "#2f86e0",
     Role.ANCHOR: "#b24fd0",
 }
-OFF_MISSION = "#39424d"  # on the ground, taking off, landing or lost
+OFF_MISSION = "#1c232b"  # on the ground, taking off, landing or lost
 GOOD, BAD = "#1a7f4b", "#c62f2f"
 _FIRST_ROBOTS = (
     "#1f6fb5", "#e0661b", "#2b9a48", "#c9364a", "#8a5cc2",

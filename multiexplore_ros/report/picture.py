@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle, Rectangle
+from matplotlib.patches import Circle, Patch, Rectangle
 
 from multiexplore_ros.core.team import Role
 from multiexplore_ros.core.vectors import Floats
@@ -25,7 +25,7 @@ WIDTH, MAX_PLAN_HEIGHT = 10.0, 6.5  # inches
 MAX_BOXES = 80_000
 MAX_NAMES = 12
 _TONES = {"good": colours.GOOD, "bad": colours.BAD, "open": "#8a6200"}
-_GREY = "#5f6b78"
+_GREY, _DARK, _PALE = "#5f6b78", "#929fae", "#d9dfe6"
 
 
 def draw_flight(run_folder: Path | str) -> Path:
@@ -36,8 +36,8 @@ def draw_flight(run_folder: Path | str) -> Path:
     along, across = (1, 0) if size[1] > 1.2 * size[0] else (0, 1)
     plan_height = float(np.clip(0.9 * WIDTH * size[across] / size[along], 1.5, MAX_PLAN_HEIGHT))
     width = max(7.5, min(WIDTH, plan_height * size[along] / size[across] + 1))
-    figure = Figure(figsize=(width, plan_height + 3.0), dpi=110, layout="constrained")
-    plan, heights = figure.subplots(2, height_ratios=[plan_height, 1.1])
+    figure = Figure(figsize=(width, plan_height + 3.2), dpi=110, layout="constrained")
+    plan, heights, key = figure.subplots(3, height_ratios=[plan_height, 1.1, 0.3])
     _draw_map(plan, world, flight, [along, across])
     _draw_targets(plan, flight, [along, across])
     if len(flight.t):
@@ -46,7 +46,7 @@ def draw_flight(run_folder: Path | str) -> Path:
     for axes in (plan, heights):
         axes.tick_params(labelsize=8, color=_GREY)
         axes.spines[:].set_color("#dde2e8")
-    _write_captions(figure, plan, flight)
+    _write_captions(figure, plan, key, flight)
     path = flight.folder / PICTURE
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
@@ -55,21 +55,27 @@ def draw_flight(run_folder: Path | str) -> Path:
 
 
 def _draw_map(axes: Axes, world: World, flight: Flight, plane: list[int]) -> None:
-    """Dark: obstacles at the heights that were flown. Pale: those below. No ceiling is drawn."""
+    """Dark: the map's section at the median height flown. Pale: what is below and above it."""
     boxes, _ = drawn_boxes(world, MAX_BOXES)
-    flown = [robot.start[2] for robot in flight.scenario.robots if not robot.fixed] or [0.0]
-    lowest = np.nanmin(flight.positions[flight.t >= 0, :, 2], initial=min(flown))
-    lowest = max(lowest, world.low[2] + 0.15 * (world.high[2] - world.low[2]))
     boxes = boxes[boxes[:, 0, 2] < ceiling_height(world, boxes)]
-    for chosen, colour in ((boxes[:, 1, 2] <= lowest, "#eef1f4"), (boxes[:, 1, 2] > lowest, "#9aa6b4")):
+    level = _median_height(flight)
+    cut = (boxes[:, 0, 2] <= level) & (level <= boxes[:, 1, 2])
+    floor = boxes[:, 1, 2] < world.low[2] + 0.25 * (level - world.low[2])
+    for chosen, colour in ((floor, "#f3f5f7"), (~floor & ~cut, _PALE), (cut, _DARK)):
         outlines = _rectangles(boxes[chosen][:, :, plane])
-        axes.add_collection(PolyCollection(outlines, color=colour, linewidths=0.3))
+        axes.add_collection(PolyCollection(list(outlines), color=colour, linewidths=0.3))
     low, high = world.low[plane], world.high[plane]
     axes.add_patch(Rectangle(low, *(high - low), fill=False, ec=_GREY, ls="--", lw=0.8))
     border = 0.015 * (high - low).max()
     limits = np.column_stack([low - border, high + border])
     axes.set(xlabel=f"{'xy'[plane[0]]} (m)", ylabel=f"{'xy'[plane[1]]} (m)", aspect="equal")
     axes.set(xlim=limits[0], ylim=limits[1, :: 1 if plane[0] == 0 else -1])  # turned, not mirrored
+
+
+def _median_height(flight: Flight) -> float:
+    heights = flight.positions[flight.t >= 0, :, 2].ravel()
+    starts = [robot.start[2] for robot in flight.scenario.robots]
+    return float(np.nanmedian(np.append(heights, starts)))
 
 
 def _rectangles(boxes: Floats) -> Floats:
@@ -106,7 +112,7 @@ def _draw_team(plan: Axes, heights: Axes, flight: Flight, world: World, plane: l
                           zorder=6, parse_math=False)  # fmt: skip
 
 
-def _write_captions(figure: Figure, plan: Axes, flight: Flight) -> None:
+def _write_captions(figure: Figure, plan: Axes, key: Axes, flight: Flight) -> None:
     verdict, columns = story.verdict_of(flight), int(9.5 * figure.get_figwidth())
     headline = textwrap.fill(verdict.headline, columns, max_lines=3)
     figure.suptitle(headline, color=_TONES[verdict.tone], weight="bold", size=12, parse_math=False)
@@ -119,7 +125,10 @@ def _write_captions(figure: Figure, plan: Axes, flight: Flight) -> None:
         "not visited": Line2D([], [], ls="", marker="x", color=_GREY),
         "final link, strong": Line2D([], [], color=colours.link_colour(1)),
         "weak": Line2D([], [], color=colours.link_colour(0)),
+        f"obstacle at {_median_height(flight):.1f} m": Patch(color=_DARK),
+        "lower or higher": Patch(color=_PALE),
     }
-    figure.legend(keys.values(), keys, loc="upper center", bbox_to_anchor=(0.5, 0.035),
-                  ncol=len(keys), frameon=False, fontsize=8)  # fmt: skip
-    figure.set_layout_engine("constrained", rect=(0, 0.035, 1, 0.96))
+    columns = len(keys) if figure.get_figwidth() == WIDTH else len(keys) // 2
+    key.legend(keys.values(), keys, loc="center", ncol=columns, frameon=False, fontsize=8,
+               columnspacing=1.2, handlelength=1.4)  # fmt: skip
+    key.set_axis_off()

@@ -29,6 +29,7 @@ def replay_data(flight: Flight, codes: NDArray[np.uint8]) -> dict[str, Any]:
     worlds, frames = story.worlds_of(flight), _frames(flight)
     roles = [(role.label.replace("_", " "), colours.ROLE_COLOURS[role]) for role in Role]
     roles.append(("not with the team", colours.OFF_MISSION))
+    silent = flight.roles[frames] == story.SILENT
     shade_weights = np.linspace(0, 1, SHADES) ** 2
     return {
         "robots": [
@@ -44,7 +45,7 @@ def replay_data(flight: Flight, codes: NDArray[np.uint8]) -> dict[str, Any]:
         "separation": parameters.separation,
         "targets": [dataclasses.asdict(target) for target in story.targets_of(flight)],
         "times": flight.t[frames].tolist(),
-        "positions": [pack(flight.positions[frames, :, axis]) for axis in range(3)],
+        "positions": [pack(np.where(silent, np.nan, flight.positions[frames, :, axis])) for axis in range(3)],
         "roleCodes": pack(codes[frames]),
         "parents": pack(flight.telemetry["parent"][frames]),
         "links": _links(flight, worlds, frames, codes),

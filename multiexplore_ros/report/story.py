@@ -15,6 +15,7 @@ from multiexplore_ros.formats.flight_log import Flight
 from multiexplore_ros.formats.octomap import read_octomap
 
 OFF_MISSION = len(Role)  # the role code of a robot that is not flying with the team
+SILENT = "silent"  # the role, in a recording, of a robot whose position is a guess
 LISTED = 6  # lines under the verdict, of each kind
 MAX_MAPS = 6
 _OPEN_STATES = ("queued", "traveling", "anchored")

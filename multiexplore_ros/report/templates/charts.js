@@ -3,6 +3,21 @@
 const PAD = { left: 46, right: 8, top: 6, bottom: 20 };
 const ROLE_ROW = 15; // px
 
+/** The ticks of an axis that spans two values, and how far up it a value lies. */
+function linearAxis(least, most, whole) {
+  const step = Math.max(roundStep(most - least, 5), whole ? 1 : 0);
+  const [low, high] = [step * Math.floor(least / step), step * Math.ceil(most / step - 1e-6)];
+  return { ticks: multiples(low, high, step), share: (value) => (value - low) / (high - low) };
+}
+
+function logarithmicAxis(least, most) {
+  const [low, high] = [Math.floor(Math.log10(least)), Math.log10(most)];
+  return {
+    ticks: multiples(low, high, 1).map((power) => Number(`1e${power}`)),
+    share: (value) => (Math.log10(value) - low) / (high - low),
+  };
+}
+
 class Chart {
   constructor(figure) {
     this.spec = flight.charts[figure.dataset.chart];
@@ -59,18 +74,17 @@ class Chart {
   }
 
   drawLines() {
-    const { series, limit, range, whole } = this.spec;
+    const { series, limit, range, whole, logarithmic } = this.spec;
     const [context, bottom] = this.startDrawing();
     if (!series.length) {
       context.textAlign = "center";
       context.fillText("Nothing to show for this flight", this.xOf((firstTime + lastTime) / 2), bottom / 2);
       return;
     }
-    const step = Math.max(roundStep(range[1] - range[0], 5), whole ? 1 : 0);
-    const [low, high] = [step * Math.floor(range[0] / step), step * Math.ceil(range[1] / step - 1e-6)];
-    const yOf = (value) => bottom - (bottom - PAD.top) * (clamp(value, low, high) - low) / (high - low);
+    const { ticks, share } = (logarithmic ? logarithmicAxis : linearAxis)(...range, whole);
+    const yOf = (value) => bottom - (bottom - PAD.top) * clamp(share(value), 0, 1);
     const across = (value) => [[this.left, yOf(value)], [this.xOf(lastTime), yOf(value)]];
-    for (const value of multiples(low, high, step)) {
+    for (const value of ticks) {
       strokeThrough(context, across(value), "#e4e8ed", 1);
       context.fillText(String(value), this.left - 6, yOf(value));
     }
@@ -98,7 +112,7 @@ class Chart {
     const team = series.filter((s) => s.robot === null);
     const shown = own.length ? own : team.length || viewer.chosen !== null ? team : series;
     const values = shown.map((s) => s.values[k]).filter(Number.isFinite);
-    const ends = new Set([Math.min(...values), Math.max(...values)].map((x) => Number(x.toPrecision(3))));
+    const ends = new Set([Math.min(...values), Math.max(...values)].map((x) => Number(Number(x.toFixed(4)).toPrecision(3))));
     this.readout.textContent = values.length ? `${[...ends].join(" – ")} ${unit}` : "";
   }
 }

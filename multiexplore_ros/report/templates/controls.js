@@ -2,7 +2,7 @@
 
 const scene = new Scene(element("scene"));
 const charts = [...document.querySelectorAll("[data-chart]")].map((figure) => new Chart(figure));
-let playing = null; // the time stamp of the last animation frame, while the replay runs
+let playing = null; // while the replay runs: the last animation frame's stamp, and the next's request
 let redrawPending = false;
 
 function redraw() {
@@ -119,7 +119,8 @@ function connectControls() {
   const [low, high] = flight.bounds;
   const lengthwise = high[1] - low[1] > high[0] - low[0] ? Math.PI / 2 : 0;
   const slenderness = Math.abs(Math.log((high[1] - low[1]) / (high[0] - low[0])));
-  const oblique = () => look(lengthwise + (slenderness > 1 ? -0.12 : -0.4), 0.8);
+  const roofed = flight.cut.initial < flight.cut.highest;
+  const oblique = () => look(lengthwise - (slenderness > 1 ? 0.1 : 0.3), roofed ? 1.1 : 0.85);
   Object.assign(element("slider"), { min: firstTime, max: lastTime });
   Object.assign(element("cut"), { min: low[2], max: flight.cut.highest });
   element("cut").value = flight.cut.initial;

@@ -1,7 +1,7 @@
 // The replay: geofence, obstacles, targets, tracks, links and robots at the viewer's time.
 
 const TRAIL = 8; // s of track behind each robot
-const BEHIND = 0.4; // opacity of what an obstacle hides
+const BEHIND = 0.5; // opacity of what an obstacle hides
 
 class Scene {
   constructor(canvas) {
@@ -123,6 +123,7 @@ class Scene {
       context.globalAlpha = this.solids.hides(this.spots[robot]) ? BEHIND : 1;
       context.fillStyle = roleIn(frame, robot).colour;
       context.fill();
+      context.globalAlpha = 1;
       context.strokeStyle = robot === viewer.chosen ? "#1c232b" : "#fff";
       context.lineWidth = robot === viewer.chosen ? 2.5 : 1.2;
       context.stroke();
