@@ -245,7 +245,9 @@ class Fleet:
         def absent() -> list[str]:
             speaking = [robot.name for robot in self._speaking()]
             unheard = [] if robots else [_unnamed(k) for k in self.unheard()]
-            return [name for name in robots or self._state.names() if name not in speaking] + unheard
+            return [
+                name for name in robots or self._state.names() if name not in speaking
+            ] + unheard
 
         if not until(lambda: self._state.names() and not absent(), self.timeout):
             if not self._state.names():

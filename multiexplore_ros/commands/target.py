@@ -53,7 +53,9 @@ def run(arguments: argparse.Namespace) -> int:
 def _add_target_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("position", nargs="+", type=float, metavar="X Y Z", help="in m; three for each target")
-    add("--dwell", type=_seconds_or_done, default=3.0, metavar="S", help="or `done`: until told (3)")
+    add(
+        "--dwell", type=_seconds_or_done, default=3.0, metavar="S", help="or `done`: until told (3)"
+    )
     add("--id", default="", help="a name for a single target")
     add("--speed", type=float, default=0.0, metavar="M/S", help="default: the robot's")
     add("--expires-in", type=float, default=math.inf, metavar="S", help="unless reached by then")

@@ -86,7 +86,10 @@ class ClicksNode(GroundNode):
         position = flyable_point(click, team, self._world, self.mission.parameters)
         # Two ground stations make the same id of one click, and planners take an id once.
         mark = zlib.crc32(repr((header.stamp.sec, header.stamp.nanosec, x, y, z)).encode())
-        target, robot = Target(position, self.options.dwell, f"click-{mark:08x}"), self.options.robot
+        target, robot = (
+            Target(position, self.options.dwell, f"click-{mark:08x}"),
+            self.options.robot,
+        )
         id = self._fleet.append(robot, target) if robot else self._fleet.offer(target)
         self.get_logger().info(f"target {id} at {position} is given to {robot or 'the team'}")
 

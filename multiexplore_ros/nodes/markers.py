@@ -120,9 +120,14 @@ def _cubes(space: str, boxes: Floats, colour: str) -> list[Marker]:
 
 
 def _list(
-    space: str, kind: int, size: float, points: Iterable[Any], tint: str | list[str], alpha: float = 1
+    space: str,
+    kind: int,
+    size: float,
+    points: Iterable[Any],
+    tint: str | list[str],
+    alpha: float = 1,
 ) -> Marker:
-    """One colour for all points, or one for each. rviz takes an empty list for an error."""
+    """One colour for all points, or one for each. Without points, the marker is removed."""
     marker = _marker(space, 0, kind, size, tint if isinstance(tint, str) else _GREY, alpha)
     marker.points = [_point(point) for point in points]
     if kind in (Marker.LINE_LIST, Marker.LINE_STRIP):
@@ -135,10 +140,18 @@ def _list(
 
 
 def _marker(
-    space: str, id: int, kind: int, size: float, tint: str, alpha: float = 1, action: int = Marker.ADD
+    space: str,
+    id: int,
+    kind: int,
+    size: float,
+    tint: str,
+    alpha: float = 1,
+    action: int = Marker.ADD,
 ) -> Marker:
     scale = Vector3(x=size, y=size, z=size)
-    marker = Marker(ns=space, id=id, type=kind, action=action, scale=scale, color=_rgba(tint, alpha))
+    marker = Marker(
+        ns=space, id=id, type=kind, action=action, scale=scale, color=_rgba(tint, alpha)
+    )
     marker.header.frame_id = MAP
     return marker
 

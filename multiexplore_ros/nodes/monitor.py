@@ -43,7 +43,8 @@ class MonitorNode(GroundNode):
         self._statuses = Mailbox(self, msg.Status, topics.STATUS, qos.STATUS)
         self._progress = Mailbox(self, msg.Progress, topics.PROGRESS, qos.PROGRESS)
         self._paths = [
-            Mailbox(self, Path, topics.of_robot(name, topics.PATH), qos.PATH) for name in self._names
+            Mailbox(self, Path, topics.of_robot(name, topics.PATH), qos.PATH)
+            for name in self._names
         ]
         publisher = self.create_publisher
         self._fleet_view = publisher(MarkerArray, topics.FLEET_MARKERS, qos.MARKERS)
@@ -98,7 +99,9 @@ class MonitorNode(GroundNode):
         if new:
             self._path_view.publish(MarkerArray(markers=list(self._path_markers.values())))
 
-    def _graph(self, team: list[msg.Status]) -> tuple[Geometry | None, list[tuple[int, int, float]]]:
+    def _graph(
+        self, team: list[msg.Status]
+    ) -> tuple[Geometry | None, list[tuple[int, int, float]]]:
         if not team:
             return None, []
         positions, ids = np.array([r.position for r in team]), [r.robot for r in team]

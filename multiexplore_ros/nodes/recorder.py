@@ -18,15 +18,14 @@ from visualization_msgs.msg import MarkerArray
 
 from multiexplore_ros import msg
 from multiexplore_ros.core.declaration import SettingError, declare
-from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.formats.recording import RecordingWriter
 from multiexplore_ros.nodes import qos, topics
 from multiexplore_ros.nodes.ground import GroundNode, GroundSettings
 from multiexplore_ros.nodes.mailbox import Mailbox
+from multiexplore_ros.nodes.maps import SubscriptionEventCallbacks, message_type
 from multiexplore_ros.nodes.shell import run_node
 
 FLUSH_PERIOD = 1.0  # s: the most that a crash loses
-MAX_MAPS_WAITING = 2
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class RecorderNode(GroundNode):
         except OSError as error:
             raise SettingError("out", f"{error.filename}: {error.strerror}") from None
         self._epoch = 0.0 if self.simulated_time else time.time() - self.steady_time()
-        self._flushed, self._last_map, self._failed = time.monotonic(), b"", False
+        self._flushed, self._last_map = time.monotonic(), b""
         self._mailboxes: list[tuple[str, Mailbox]] = []
         for topic, kind, profile in self._recorded():
             self._writer.add_topic(topic, kind, profile)

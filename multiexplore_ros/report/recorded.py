@@ -120,9 +120,7 @@ def _log_unjudged(mission: Mission, clock: float, sample: Sample) -> None:
 
 def _read(bag: Path, scenario: Scenario) -> tuple[list[Track], _Messages]:
     heard: dict[str, list[Heard]] = {robot.name: [] for robot in scenario.robots}
-    others: _Messages = {
-        topic: [] for topic in (topics.PROGRESS, topics.FLEET_COMMAND, topics.MAP)
-    }
+    others: _Messages = {topic: [] for topic in (topics.PROGRESS, topics.FLEET_COMMAND, topics.MAP)}
     try:
         for topic, received, message in read_messages(bag, [topics.STATUS, *others]):
             if topic == topics.STATUS:
@@ -182,7 +180,9 @@ def _joined_at(scenario: Scenario, sample: Sample) -> Scenario:
     """The mission that is left for a late recorder: the planners tell it of their targets."""
     robots = tuple(
         dataclasses.replace(spec, start=spec.start if math.isnan(x) else (x, y, z), targets=())
-        for spec, (x, y, z) in zip(scenario.robots, np.asarray(sample.positions).tolist(), strict=True)
+        for spec, (x, y, z) in zip(
+            scenario.robots, np.asarray(sample.positions).tolist(), strict=True
+        )
     )
     return dataclasses.replace(scenario, robots=robots, team_targets=(), faults=())
 
@@ -216,7 +216,9 @@ def _phases(tracks: list[Track], scenario: Scenario) -> Iterator[_News]:
         for time, status in zip(track.times.tolist(), track.heard, strict=True):
             if status.phase != phase or (status.reason != reason and time > told + REASON_PERIOD):
                 phase, reason, told = status.phase, status.reason, time
-                yield _note(time, spec.name, "phase", f"{phase.replace('_', ' ')}: {reason}".rstrip(": "))
+                yield _note(
+                    time, spec.name, "phase", f"{phase.replace('_', ' ')}: {reason}".rstrip(": ")
+                )
 
 
 def _commands(others: _Messages) -> Iterator[_News]:

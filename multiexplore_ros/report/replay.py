@@ -45,7 +45,9 @@ def replay_data(flight: Flight, codes: NDArray[np.uint8]) -> dict[str, Any]:
         "separation": parameters.separation,
         "targets": [dataclasses.asdict(target) for target in story.targets_of(flight)],
         "times": flight.t[frames].tolist(),
-        "positions": [pack(np.where(silent, np.nan, flight.positions[frames, :, axis])) for axis in range(3)],
+        "positions": [
+            pack(np.where(silent, np.nan, flight.positions[frames, :, axis])) for axis in range(3)
+        ],
         "roleCodes": pack(codes[frames]),
         "parents": pack(flight.telemetry["parent"][frames]),
         "links": _links(flight, worlds, frames, codes),

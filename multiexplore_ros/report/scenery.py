@@ -41,7 +41,9 @@ def ceiling_height(world: World, boxes: NDArray[np.float64]) -> float:
     heights = np.linspace(world.low[2], boxes[:, 1, 2].max(), _LEVELS + 1)
     areas = np.prod(boxes[:, 1, :2] - boxes[:, 0, :2], axis=1)
     layers = zip(heights[:-1], heights[1:], strict=True)
-    sections = np.array([areas[(boxes[:, 0, 2] < b) & (boxes[:, 1, 2] > a)].sum() for a, b in layers])
+    sections = np.array(
+        [areas[(boxes[:, 0, 2] < b) & (boxes[:, 1, 2] > a)].sum() for a, b in layers]
+    )
     footprint = np.prod(world.high[:2] - world.low[:2])
     roofed = sections > 1.5 * np.median(sections) + 0.01 * footprint
     roofed[: _LEVELS // 2] = False

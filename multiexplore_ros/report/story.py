@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core.connectivity.weights import weight_matrix
+from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.team import Role
 from multiexplore_ros.core.world.world import World
-from multiexplore_ros.formats.flight_log import Flight
+from multiexplore_ros.formats.flight_log import EVENTS, SUMMARY, Flight
 from multiexplore_ros.formats.octomap import read_octomap
 
 OFF_MISSION = len(Role)  # the role code of a robot that is not flying with the team
@@ -39,6 +44,14 @@ class TargetStory:
     visited: bool = False
 
 
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: is damaged: {type(error).__name__} {error}") from None
+
+
 def verdict_of(flight: Flight) -> Verdict:
     """The monitor's verdict, or what is known of a run that ended without one."""
     summary = flight.summary
@@ -51,6 +64,11 @@ def verdict_of(flight: Flight) -> Verdict:
             f"{'a limit' if broken else 'no limit'} broken so far"
         )
         return Verdict("bad" if broken else "open", headline, broken[:LISTED])
+    with _reading(flight.folder / SUMMARY):
+        return _final_verdict(summary)
+
+
+def _final_verdict(summary: dict[str, Any]) -> Verdict:
     violations = [
         f"From {v['t']:.1f} to {v['until']:.1f} s, {v['kind']}: {v['text']}"
         for v in summary["violations"][:LISTED]
@@ -90,10 +108,14 @@ def targets_of(flight: Flight) -> list[TargetStory]:
     for event in flight.events:
         if event.kind != "target" or not event.data:
             continue
-        key, state = (event.robot, event.data["id"]), event.data["state"]
+        with _reading(flight.folder / EVENTS):
+            key, state = (event.robot, str(event.data["id"])), event.data["state"]
+            x, y, z = map(float, event.data["position"])
+        if not math.isfinite(x + y + z):  # a goal that was rejected for that reason
+            continue
         if key not in stories:
-            offered = stories.pop(("", event.data["id"]), None)
-            stories[key] = offered or TargetStory(None, event.data["position"], event.t)
+            offered = stories.pop(("", key[1]), None)
+            stories[key] = offered or TargetStory(None, [x, y, z], event.t)
         story = stories[key]
         story.robot = flight.names.index(event.robot) if event.robot in flight.names else None
         if state in ("traveling", "anchored") and story.start is None:
