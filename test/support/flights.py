@@ -8,7 +8,7 @@ from multiexplore_ros.sim.runner import simulate
 MARKUP = '</script><img src=x onerror="console.error(1)">&amp;$x^$'
 WORLD = {
     "bounds": {"min": [0, 0, 0], "max": [8, 6, 3]},
-    "boxes": [{"min": [3, 0, 0], "max": [4, 1, 3]}],
+    "boxes": [{"min": [3, 0, 0], "max": [4, 2.2, 3]}],
 }
 
 
