@@ -273,19 +273,19 @@ class Fleet:
     ) -> None:
         if not (id or robot):
             raise InputError("name a target's id, or the robot whose current target is meant")
-        refusal = Refused(f"there is no target {id!r}")
+        refusals: dict[str, Refused] = {}  # the first of each reason
         for holder in [robot] if robot else self._possible_holders(id):
             try:
                 self._edit(holder, bool(id), action=action, id=id, **fields)
                 return
             except Refused as error:
-                refusal = error
+                refusals.setdefault(str(error).removeprefix(holder), error)
         target = self._target(id, robot)
         if target is None or target.state is not result:  # else an earlier request got through
-            raise refusal
+            raise Refused("; ".join(map(str, refusals.values())) or "every robot is silent")
 
     def _possible_holders(self, id: str) -> list[str]:
-        until(lambda: self._target(id, ""), min(2, self.timeout))
+        until(lambda: self._target(id, ""), min(1, self.timeout))
         target = self._target(id, "")
         if target and target.robot:
             return [target.robot]

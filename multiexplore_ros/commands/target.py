@@ -15,7 +15,7 @@ from multiexplore_ros.core.planning.targets import Target, TargetState
 if TYPE_CHECKING:
     from multiexplore_ros.client import Fleet, TargetStatus
 
-BACKLOG_TIME = 1.0  # s for the planners' past events to arrive
+BACKLOG_TIME = 3.5  # s for the planners' past events to arrive: a DDS heartbeat may take 3 s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

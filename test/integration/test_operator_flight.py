@@ -55,7 +55,7 @@ def swarm(tmp_path_factory):
         },
         robots=[{"name": "a", "start": [3, 3, 1]}, {"name": "b", "start": [4.4, 3, 1]}],
     )
-    processes = graph.simulated_swarm(scenario, folder / "run", stay=True, speed=4.0)
+    processes = graph.simulated_swarm(scenario, folder / "run", stay=True, speed=8.0, witness="recorder")
     processes += graph.ground_station(scenario, record=folder, use_sim_time=True)
     with Swarm(processes, folder) as swarm, pytest.MonkeyPatch.context() as patch:
         patch.setenv("ROS_DOMAIN_ID", str(swarm.domain))
@@ -127,7 +127,8 @@ def test_targets_are_replaced_cancelled_changed_and_expired(cli, fleet):
         fleet.wait(first, timeout=0.2)
     cli("target dwell 0.5 --robot a")
     assert "done" in cli(f"target wait {first}")
-    assert cli("target list --robot a").split().count("cancelled") == 2
+    listed = [line.split() for line in cli("target list --robot a").splitlines()]
+    assert {row[0] for row in listed if row[2] == "cancelled"} == {old, second}
 
 
 def test_what_cannot_be_done_is_explained(cli, fleet):

@@ -60,6 +60,8 @@ def record(
                 velocity=velocity + rng.normal(0, 0.02, 3),
                 phase="waiting" if t < 0 else "mission" if t < LANDING + 0.2 * robot else "landing",
             )  # fmt: skip
+            # With these empty, serialize_message pads more than DDS does, and rosbags objects.
+            status.drop_reasons, status.drop_counts = ["fleet"], [1]
             if change(status, t):
                 sent.append((t + 0.002 + rng.exponential(0.03), topics.STATUS, status))
     for id, t, state in (("early", 1, "queued"), ("early", 2, "anchored"), ("early", 3, "done"),
