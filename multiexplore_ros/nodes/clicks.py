@@ -60,7 +60,7 @@ class ClicksNode(GroundNode):
             robot_index(self.mission, self.options.robot)
         self._world, self._transforms = self.mission.world, Transforms(self)
         self._maps = MapFeed(self, self.options.map_topic, self._world, self._transforms)
-        self._fleet = Fleet()
+        self._fleet, self._last_id = Fleet(), ""
         self._points = Mailbox(self, PointStamped, topics.CLICKED_POINT, qos.GOAL)
         self._poses = Mailbox(self, PoseStamped, topics.CLICKED_POSE, qos.GOAL)
 
@@ -81,16 +81,15 @@ class ClicksNode(GroundNode):
 
     def _give(self, header: Header, point: Point, flat: bool) -> None:
         x, y, z = self._transforms.point(header.frame_id, (point.x, point.y, point.z))
-        team = self._team_centre()
-        click = (x, y, float(team[2]) if flat else z)
-        position = flyable_point(click, team, self._world, self.mission.parameters)
         # Two ground stations make the same id of one click, and planners take an id once.
         mark = zlib.crc32(repr((header.stamp.sec, header.stamp.nanosec, x, y, z)).encode())
-        target, robot = (
-            Target(position, self.options.dwell, f"click-{mark:08x}"),
-            self.options.robot,
-        )
-        id = self._fleet.append(robot, target) if robot else self._fleet.offer(target)
+        id, robot, team = f"click-{mark:08x}", self.options.robot, self._team_centre()
+        if id == self._last_id:
+            return
+        click = (x, y, float(team[2]) if flat else z)
+        position = flyable_point(click, team, self._world, self.mission.parameters)
+        target = Target(position, self.options.dwell, id)
+        self._last_id = self._fleet.append(robot, target) if robot else self._fleet.offer(target)
         self.get_logger().info(f"target {id} at {position} is given to {robot or 'the team'}")
 
     def _team_centre(self) -> Floats:

@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -55,7 +56,9 @@ def swarm(tmp_path_factory):
         },
         robots=[{"name": "a", "start": [3, 3, 1]}, {"name": "b", "start": [4.4, 3, 1]}],
     )
-    processes = graph.simulated_swarm(scenario, folder / "run", stay=True, speed=8.0, witness="recorder")
+    processes = graph.simulated_swarm(
+        scenario, folder / "run", stay=True, speed=8.0, witness="recorder"
+    )
     processes += graph.ground_station(scenario, record=folder, use_sim_time=True)
     with Swarm(processes, folder) as swarm, pytest.MonkeyPatch.context() as patch:
         patch.setenv("ROS_DOMAIN_ID", str(swarm.domain))
@@ -141,29 +144,32 @@ def test_what_cannot_be_done_is_explained(cli, fleet):
         fleet.pilot("b", (1, 0, 0))
 
 
-def test_a_pilot_moves_an_anchor_and_every_rviz_display_has_its_topic(swarm, fleet):
+def test_a_pilot_moves_an_anchor(fleet):
+    id = fleet.append("a", Target((2, 3, 1), UNTIL_DONE))
+    fleet.wait(id, TargetState.ANCHORED, PATIENCE)
+    deadline = time.monotonic() + PATIENCE
+    while fleet.status()["a"].position[2] < 1.5:
+        fleet.pilot("a", (0, 0, 0.5), duration=0.5)
+        assert fleet.status()["a"].role == "anchor" and time.monotonic() < deadline
+    fleet.done(id)
+    assert fleet.wait(id, timeout=PATIENCE).state is TargetState.DONE
+
+
+def test_every_rviz_display_has_its_topic_with_its_type_qos_and_frame(swarm, fleet):
     displays = [
         (*entry, listen(swarm, entry[1], *entry[::2])) for entry in rviz_entries("Displays")
     ]
     assert len(displays) == len(RVIZ["Displays"])
     swarm.until(lambda: all(heard for *_, heard in displays))
-    fleet.command("hold")  # so that the path is there for as long as it takes to see it
-    id = fleet.append("a", Target((2, 1.5, 1), UNTIL_DONE))
-    fleet.command("resume")
-    fleet.wait(id, TargetState.ANCHORED, PATIENCE)
-    while fleet.status()["a"].position[2] < 1.4:
-        fleet.pilot("a", (0, 0, 0.5), duration=0.3)
-        assert fleet.status()["a"].role == "anchor"
 
     def drawn():
         arrays = [array for *_, heard in displays for array in heard]
-        return [
-            marker for array in arrays for marker in array.markers if marker.action == Marker.ADD
-        ]
+        return [m for array in arrays for m in array.markers if m.action == Marker.ADD]
 
+    fleet.append("a", Target((7, 1, 2), cruise_speed=0.05))  # slowly, so that its path is seen
     spaces = {"robots", "names", "links", "protected_links", "targets", "target_spheres", "paths"}
     swarm.until(lambda: {m.ns for m in drawn()} == spaces | {"obstacles", "floor", "geofence"})
-    fleet.done(id)
+    fleet.replace("a", [])
     assert {marker.header.frame_id for marker in drawn()} == {RVIZ["Global Options"]["Fixed Frame"]}
     for topic, kind, profile, _ in displays:
         (publisher,) = swarm.node.get_publishers_info_by_topic(topic)
@@ -196,6 +202,7 @@ def test_a_click_on_the_floor_gives_one_robot_one_target_in_the_air(swarm, topic
 
     swarm.until(lambda: tool.publish(click) or events("queued"))  # repeats are one click
     (done,) = swarm.until(lambda: events("done"))
+    assert swarm.log("/clicks").count(done.id) == 1
     assert 0.9 < done.position[2] < 1.6
     assert {event.robot for event in events("traveling")} == {done.robot}
 
