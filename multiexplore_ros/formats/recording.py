@@ -69,7 +69,7 @@ class RecordingWriter:
         self._writer.close()
 
     def _register(self, kind: Any) -> str:
-        """Describe a message class to rosbags from its own fields, so that the two cannot differ."""
+        """Describe a message class to rosbags by its own fields, so the two cannot differ."""
         from rosbags.typesys import get_types_from_msg
 
         name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
@@ -102,7 +102,7 @@ def recorded_scenario(bag: Path, given: str | None = None) -> Scenario:
 
 
 def read_messages(bag: Path, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
-    """Topic, time of receipt in s, and message. A bag that was cut off is read as far as it goes."""
+    """Topic, time of receipt in s, and message. A cut-off bag is read as far as it goes."""
     _require_rosbags()
     from rosbags.rosbag2 import Reader, ReaderError
     from rosbags.serde import SerdeError

@@ -111,7 +111,7 @@ class Call:
 
 
 class Order:
-    """One command on its way to many robots. With `broadcast` it is also said to all, repeatedly."""
+    """One command on its way to many robots. With `broadcast` it is also repeated to all."""
 
     def __init__(self, link: FleetLink, command: str, broadcast: bool) -> None:
         self._link, self._command = link, command

@@ -32,12 +32,12 @@ class MonitorNode(GroundNode):
 
     def __init__(self) -> None:
         super().__init__("monitor", GroundSettings())
-        self._world, self._parameters = self.mission.world, self.mission.parameters
+        self._world, self._limits = self.mission.world, self.mission.parameters
         self._names = [robot.name for robot in self.mission.robots]
         self._heard: dict[int, tuple[float, msg.Status]] = {}
         self._targets, self._periods = FleetState(), 0
         self._path_markers: dict[int, object] = {}
-        measure(self._world, self._parameters, np.array([self._world.low]), [0])  # compiles
+        measure(self._world, self._limits, np.array([self._world.low]), [0])  # compiles
 
         self._maps = MapFeed(self, self.options.map_topic, self._world, Transforms(self))
         self._statuses = Mailbox(self, msg.Status, topics.STATUS, qos.STATUS)
@@ -69,7 +69,7 @@ class MonitorNode(GroundNode):
             self._lambda2.publish(Float64(data=shape.lambda2))
         if self._fleet_view.get_subscription_count():
             targets = [target for target in self._targets.targets() if not target.state.final]
-            drawn = markers.fleet_markers(robots, silent, links, targets, self._parameters)
+            drawn = markers.fleet_markers(robots, silent, links, targets, self._limits)
             self._fleet_view.publish(MarkerArray(markers=drawn))
         if self._periods % DIAGNOSTICS_PERIODS == 0:
             self._diagnose(team, silent, shape)
@@ -87,7 +87,7 @@ class MonitorNode(GroundNode):
             self._targets.take_progress(progress)
 
     def _show_world(self) -> None:
-        drawn = markers.world_markers(self._world, self._parameters)
+        drawn = markers.world_markers(self._world, self._limits)
         self._world_view.publish(MarkerArray(markers=drawn))
 
     def _show_paths(self) -> None:
@@ -95,7 +95,7 @@ class MonitorNode(GroundNode):
         for robot, path in new.items():
             places = (pose.pose.position for pose in path.poses)
             points = np.array([(place.x, place.y, place.z) for place in places])
-            self._path_markers[robot] = markers.path_marker(robot, points, self._parameters)
+            self._path_markers[robot] = markers.path_marker(robot, points, self._limits)
         if new:
             self._path_view.publish(MarkerArray(markers=list(self._path_markers.values())))
 
@@ -105,10 +105,10 @@ class MonitorNode(GroundNode):
         if not team:
             return None, []
         positions, ids = np.array([r.position for r in team]), [r.robot for r in team]
-        weights = weight_matrix(self._world.obstacles, positions, self._parameters)
+        weights = weight_matrix(self._world.obstacles, positions, self._limits)
         pairs = np.argwhere(np.triu(weights)).tolist()
         links = [(ids[i], ids[j], float(weights[i, j])) for i, j in pairs]
-        return measure(self._world, self._parameters, positions, ids), links
+        return measure(self._world, self._limits, positions, ids), links
 
     def _diagnose(self, team: list[msg.Status], silent: set[str], shape: Geometry | None) -> None:
         unheard = [name for robot, name in enumerate(self._names) if robot not in self._heard]
@@ -126,7 +126,7 @@ class MonitorNode(GroundNode):
         values: dict[str, float] = {"robots in the team": len(team)}
         errors = []
         if shape is not None:
-            limits = self._parameters
+            limits = self._limits
             margins = {
                 "link margin": shape.link_margin.value,
                 "separation margin": shape.separation.value - limits.separation,

@@ -34,7 +34,7 @@ def drawn_boxes(world: World, limit: int) -> tuple[NDArray[np.float64], float]:
 def ceiling_height(world: World, boxes: NDArray[np.float64]) -> float:
     """Where to cut `boxes` so as to see in from above, in m; ∞ if they have no ceiling.
 
-    A ceiling is where, in the upper half of the map, the cross-section grows well beyond the walls'.
+    A ceiling is where, in the map's upper half, the cross-section grows well beyond the walls'.
     """
     if not len(boxes):
         return math.inf

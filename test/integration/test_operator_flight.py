@@ -57,7 +57,7 @@ def swarm(tmp_path_factory):
         robots=[{"name": "a", "start": [3, 3, 1]}, {"name": "b", "start": [4.4, 3, 1]}],
     )
     processes = graph.simulated_swarm(
-        scenario, folder / "run", stay=True, speed=8.0, witness="recorder"
+        scenario, folder / "run", stay=True, speed=4.0, witness="recorder"
     )
     processes += graph.ground_station(scenario, record=folder, use_sim_time=True)
     with Swarm(processes, folder) as swarm, pytest.MonkeyPatch.context() as patch:

@@ -14,7 +14,8 @@ pytestmark = pytest.mark.skipif(not find_chromium(), reason="needs Chromium on P
 
 # The colour that the replay shows where it has put each robot.
 PAINT = """scene.spots.map(([x, y]) => "#" + [...scene.canvas.getContext("2d")
-    .getImageData(x, y, 1, 1).data.slice(0, 3)].map(c => c.toString(16).padStart(2, "0")).join(""))"""
+    .getImageData(x, y, 1, 1).data.slice(0, 3)]
+    .map(c => c.toString(16).padStart(2, "0")).join(""))"""
 ROLE_COLOURS = "flight.robots.map((_, r) => roleIn(indexAt(flight.times, viewer.time), r).colour)"
 
 
@@ -106,7 +107,8 @@ def test_choosing_a_robot_filters_the_events_and_an_event_sets_the_time(page):
 def test_every_plot_has_something_drawn(page):
     inked = page.run(
         """charts.map(({canvas, spec}) => [spec.title, (spec.series ?? spec.rows).length,
-        canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.some(Boolean)])"""
+        canvas.getContext("2d")
+            .getImageData(0, 0, canvas.width, canvas.height).data.some(Boolean)])"""
     )
     assert len(inked) == 16
     assert [title for title, lines, ink in inked if not (lines and ink)] == []

@@ -34,6 +34,11 @@ SCENARIO = parse_scenario(
         "robots": [{"name": name, "start": list(start)} for name, start in STARTS.items()],
     }
 )
+EVENTS = [
+    (id, arrival + delay, state)
+    for id, arrival in (("early", 2), ("late", 9))
+    for delay, state in ((-1, "queued"), (0, "anchored"), (1, "done"))
+]
 SPEED, LANDING = 1.3, 14.0  # close to the limit of 1.5 m/s, and to the end at 16 s
 
 
@@ -64,8 +69,7 @@ def record(
             status.drop_reasons, status.drop_counts = ["fleet"], [1]
             if change(status, t):
                 sent.append((t + 0.002 + rng.exponential(0.03), topics.STATUS, status))
-    for id, t, state in (("early", 1, "queued"), ("early", 2, "anchored"), ("early", 3, "done"),
-                         ("late", 7, "queued"), ("late", 9, "anchored"), ("late", 10, "done")):  # fmt: skip
+    for id, t, state in EVENTS:
         place, _ = true_state("a", 2.5 if id == "early" else 9.5)
         event = msg.Progress(stamp=stamp_of(EPOCH + t + clock("a", t)), robot="a", id=id,
                              state=state, position=place, dwell=1.0)  # fmt: skip
