@@ -47,8 +47,14 @@
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
   </data_writer>
 
-  <!-- Beacons and ballots are sent once, to a group, and not once to each robot. Delete these two
-       profiles if the access point carries multicast badly. -->
+  <!-- Not so for frames, which are soon replaced: every node would answer every heartbeat. -->
+  <data_writer profile_name="/tf">
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </data_writer>
+
+  <!-- What every robot reads is sent once, to a group, and not once to each robot. Delete these
+       readers if the access point carries multicast badly. They must name the same group: they
+       share a port, and Fast DDS joins only the first group that a process names for it. -->
   <data_reader profile_name="/fleet/beacons">
     <multicastLocatorList>
       <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
@@ -57,7 +63,13 @@
   </data_reader>
   <data_reader profile_name="/fleet/ballots">
     <multicastLocatorList>
-      <locator><udpv4><address>239.255.0.3</address></udpv4></locator>
+      <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+    </multicastLocatorList>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </data_reader>
+  <data_reader profile_name="/tf">
+    <multicastLocatorList>
+      <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
     </multicastLocatorList>
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
   </data_reader>

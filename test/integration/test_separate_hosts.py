@@ -1,8 +1,10 @@
 """Four robots, each on a host of its own, with real DDS over a link that nftables spoils."""
 
 import contextlib
+import re
 import time
 from typing import NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from support.hosts import Host, Network, environment_with, require_namespaces
 
 from multiexplore_ros.formats.flight_log import read_flight
 from multiexplore_ros.formats.resources import resource
-from multiexplore_ros.nodes import graph
+from multiexplore_ros.nodes import graph, topics
 from multiexplore_ros.nodes.kernels import warm_up_all
 from multiexplore_ros.nodes.processes import Children
 
@@ -116,6 +118,13 @@ def test_the_mission_ends_well_despite_loss_and_a_partition(tmp_path):
     assert cut >= 0.9 * beacons_across
 
 
+def test_the_wifi_profile_sends_the_radio_topics_to_one_group():
+    """With two groups, a controller that also listens to TF hears no beacons."""
+    readers = ElementTree.parse(resource("config", "dds_wifi.xml")).findall("{*}data_reader")
+    assert {topics.BEACONS, topics.BALLOTS} <= {reader.get("profile_name") for reader in readers}
+    assert len({reader.findtext(".//{*}address") for reader in readers}) == 1
+
+
 def sent_per_robot(folder, size, profile):
     """Bytes and datagrams a second, IP headers included, from each robot of a hovering team."""
     mission = {
@@ -140,7 +149,7 @@ def sent_per_robot(folder, size, profile):
 def test_with_the_wifi_profile_a_robots_traffic_hardly_grows_with_the_team(tmp_path):
     wifi = resource("config", "dds_wifi.xml")
     unicast = tmp_path / "unicast.xml"
-    unicast.write_text(wifi.read_text().replace('profile_name="/fleet/', 'profile_name="/unused/'))
+    unicast.write_text(re.sub("(?s)<data_reader .*</data_reader>", "", wifi.read_text()))
     rates = {}
     for size in (2, 4):
         for profile in (wifi, unicast):

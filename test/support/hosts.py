@@ -99,7 +99,7 @@ class Network:
                     }}
                     chain send {{
                         type filter hook output priority 0;
-                        ip daddr {{ {peers}, {MULTICAST} }} counter name sent
+                        oifname wlan ip daddr {{ {peers}, {MULTICAST} }} counter name sent
                     }}
                 }}
             """

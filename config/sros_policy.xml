@@ -1,0 +1,154 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- SROS 2 access control for a fleet: docs/network.md says how to use it. What is not allowed
+     here is denied. `*` stands for any robot's name, so one key serves every drone. -->
+<policy version="0.2.0">
+  <enclaves>
+    <!-- Controllers and planners. They obey commands, and cannot give any. -->
+    <enclave path="/drone">
+      <profiles>
+        <profile ns="/" node="drone">
+          <topics publish="ALLOW" subscribe="ALLOW">
+            <topic>/fleet/beacons</topic>
+            <topic>/fleet/ballots</topic>
+            <topic>/*/situation</topic>
+            <topic>/*/directive</topic>
+            <topic>/tf</topic>
+          </topics>
+          <topics publish="ALLOW">
+            <topic>/fleet/status</topic>
+            <topic>/fleet/progress</topic>
+            <topic>/*/path</topic>
+            <topic>/*/arm</topic>
+            <topic>/*/setpoint</topic>
+            <topic>/*/cmd_full_state</topic>
+            <topic>/*fmu/in/*</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>/fleet/command</topic>
+            <topic>/*/goal</topic>
+            <topic>/*/pilot</topic>
+            <topic>/octomap_binary</topic>
+            <topic>/tf_static</topic>
+            <topic>/*/odom</topic>
+            <topic>/*/armed</topic>
+            <topic>/*/battery</topic>
+            <topic>/*/pose</topic>
+            <topic>/*/status</topic>
+            <topic>/vicon/*</topic>
+            <topic>/*fmu/out/*</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>/*/command</service>
+            <service>/*/edit_targets</service>
+            <service>/*_parameters*</service>
+            <service>/*/get_parameter_types</service>
+            <service>/*/get_type_description</service>
+          </services>
+          <services request="ALLOW">
+            <service>/*/arm</service>
+            <service>/*/emergency</service>
+            <service>/*/land</service>
+            <service>/*/notify_setpoints_stop</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+
+    <!-- The `multiexplore` command, the Python client, rviz and the node that takes its clicks. -->
+    <enclave path="/operator">
+      <profiles>
+        <profile ns="/" node="operator">
+          <topics publish="ALLOW">
+            <topic>/fleet/command</topic>
+            <topic>/*/goal</topic>
+            <topic>/*/pilot</topic>
+            <topic>/clicked_point</topic>
+            <topic>/goal_pose</topic>
+            <topic>/fleet/markers/*</topic>
+            <topic>/fleet/lambda2</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>/*</topic>
+          </topics>
+          <services request="ALLOW">
+            <service>/*/command</service>
+            <service>/*/edit_targets</service>
+          </services>
+          <services request="ALLOW" reply="ALLOW">
+            <service>/*_parameters*</service>
+            <service>/*/get_parameter_types</service>
+            <service>/*/get_type_description</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+
+    <!-- The monitor, the recorder and `multiexplore status`. They see all, and move nothing. -->
+    <enclave path="/observer">
+      <profiles>
+        <profile ns="/" node="observer">
+          <topics publish="ALLOW">
+            <topic>/fleet/markers/*</topic>
+            <topic>/fleet/lambda2</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>/*</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>/*_parameters*</service>
+            <service>/*/get_parameter_types</service>
+            <service>/*/get_type_description</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+
+    <!-- Vehicle drivers, motion capture and the map server. A false pose or map steers a drone as
+         surely as a command, so guard this key as well as the operator's. Add what your drivers
+         need of their own. -->
+    <enclave path="/drivers">
+      <profiles>
+        <profile ns="/" node="drivers">
+          <topics publish="ALLOW">
+            <topic>/octomap_binary</topic>
+            <topic>/tf</topic>
+            <topic>/tf_static</topic>
+            <topic>/*/odom</topic>
+            <topic>/*/armed</topic>
+            <topic>/*/battery</topic>
+            <topic>/*/pose</topic>
+            <topic>/*/status</topic>
+            <topic>/vicon/*</topic>
+            <topic>/*fmu/out/*</topic>
+            <topic>/parameter_events</topic>
+            <topic>/rosout</topic>
+          </topics>
+          <topics publish="DENY">
+            <topic>/fleet/*</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>/*</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>/*/arm</service>
+            <service>/*/emergency</service>
+            <service>/*/land</service>
+            <service>/*/notify_setpoints_stop</service>
+            <service>/*_parameters*</service>
+            <service>/*/get_parameter_types</service>
+            <service>/*/get_type_description</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+  </enclaves>
+</policy>

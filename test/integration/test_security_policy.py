@@ -1,0 +1,117 @@
+"""config/sros_policy.xml allows what the nodes use, and lets only the operator command.
+
+These tests read the policy as DDS would. They do not enforce it: the wheels have no DDS security.
+"""
+
+from fnmatch import fnmatchcase
+from xml.etree import ElementTree
+
+import pytest
+
+from multiexplore_ros.formats.resources import resource
+from multiexplore_ros.nodes import graph, topics
+
+POLICY = ElementTree.parse(resource("config", "sros_policy.xml"))
+ENCLAVES = {enclave.get("path"): enclave for enclave in POLICY.iter("enclave")}
+DRONE, OPERATOR, OBSERVER, DRIVERS = "/drone", "/operator", "/observer", "/drivers"
+
+# For each name of topics.py: exactly who may send on it, and who must be able to receive.
+SENDERS_AND_RECEIVER = {
+    "BEACONS BALLOTS SITUATION DIRECTIVE": ({DRONE}, DRONE),
+    "STATUS PROGRESS PATH": ({DRONE}, OBSERVER),
+    "ARM SETPOINT": ({DRONE}, DRIVERS),
+    "FLEET_COMMAND GOAL PILOT COMMAND_SERVICE TARGETS_SERVICE": ({OPERATOR}, DRONE),
+    "CLICKED_POINT CLICKED_POSE": ({OPERATOR}, OPERATOR),
+    "MAP ODOMETRY ARMED": ({DRIVERS}, DRONE),
+    "FLEET_MARKERS PATH_MARKERS WORLD_MARKERS LAMBDA2": ({OPERATOR, OBSERVER}, OPERATOR),
+    "DIAGNOSTICS": ({DRONE, OPERATOR, OBSERVER}, OBSERVER),
+    "CLOCK STEP_DONE SENT_BEACONS SENT_BALLOTS HEARD_BEACONS HEARD_BALLOTS": (set(), OBSERVER),
+}
+EXPECTED = {name: who for names, who in SENDERS_AND_RECEIVER.items() for name in names.split()}
+
+
+def allows(enclave, action, name):
+    verdicts = {
+        rule.get(action)
+        for rule in ENCLAVES[enclave].iterfind("profiles/profile/*")
+        if any(fnmatchcase(name, pattern.text) for pattern in rule)
+    }
+    return "ALLOW" in verdicts and "DENY" not in verdicts
+
+
+def test_every_name_has_been_considered():
+    names = {name for name, value in vars(topics).items() if name.isupper() and type(value) is str}
+    assert names == EXPECTED.keys()
+
+
+@pytest.mark.parametrize("constant", EXPECTED)
+def test_who_may_send_and_receive(constant):
+    name, (senders, receiver) = (
+        topics.of_robot("uav1", getattr(topics, constant)),
+        EXPECTED[constant],
+    )
+    send, receive = ("request", "reply") if "SERVICE" in constant else ("publish", "subscribe")
+    assert {enclave for enclave in ENCLAVES if allows(enclave, send, name)} == senders
+    assert allows(receiver, receive, name)
+
+
+@pytest.mark.parametrize(
+    "action, name",
+    [
+        ("publish", "/fmu/in/vehicle_command"),
+        ("publish", "/px4_1/fmu/in/trajectory_setpoint"),
+        ("publish", "/cf1/cmd_full_state"),
+        ("request", "/cf1/emergency"),
+    ],
+)
+def test_only_a_drone_talks_to_an_autopilot(action, name):
+    assert [enclave for enclave in ENCLAVES if allows(enclave, action, name)] == [DRONE]
+
+
+@pytest.mark.ros
+def test_running_nodes_use_nothing_that_the_policy_denies(tmp_path):
+    from support.swarm import Swarm, write_scenario
+
+    scenario = write_scenario(
+        tmp_path,
+        profile="office",
+        world={"bounds": {"min": [0, 0, 0], "max": [4, 4, 3]}},
+        robots=[{"name": "uav1", "start": [2, 2, 1]}],
+    )
+    processes = graph.robot(scenario, "uav1") + graph.ground_station(
+        scenario, record=tmp_path / "r"
+    )
+    enclaves = {"controller": DRONE, "planner": DRONE, "clicks": OPERATOR}
+    # What each node makes last, or nearly so.
+    awaited = {
+        "controller": ("reply", "/uav1/command"),
+        "planner": ("reply", "/uav1/edit_targets"),
+        "monitor": ("publish", topics.LAMBDA2),
+        "clicks": ("subscribe", topics.CLICKED_POSE),
+        "recorder": ("subscribe", "/uav1/pilot"),
+    }
+    with Swarm(processes, tmp_path) as swarm:
+        swarm.until(lambda: all(awaited[p.executable] in uses(swarm.node, p) for p in processes))
+        denied = [
+            (process.label, action, name)
+            for process in processes
+            for action, name in uses(swarm.node, process)
+            if not allows(enclaves.get(process.executable, OBSERVER), action, name)
+        ]
+    assert denied == []
+
+
+def uses(node, process):
+    """Each (action, name) of a running node."""
+    identity = (process.executable, process.namespace)
+    if identity not in node.get_node_names_and_namespaces():
+        return []
+    listings = {
+        "publish": node.get_publisher_names_and_types_by_node,
+        "subscribe": node.get_subscriber_names_and_types_by_node,
+        "reply": node.get_service_names_and_types_by_node,
+        "request": node.get_client_names_and_types_by_node,
+    }
+    return [
+        (action, name) for action, listing in listings.items() for name, _ in listing(*identity)
+    ]
