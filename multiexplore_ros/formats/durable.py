@@ -1,13 +1,13 @@
-"""Writing that leaves a readable file behind when the disk fills up or the process is killed."""
+"""Journals, versioned JSON and CSV cells: what run and campaign folders are made of."""
 
 from __future__ import annotations
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.formats.atomic import replace_file
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -46,14 +46,7 @@ def whole_lines(path: Path) -> list[str]:
 
 def write_json(path: Path, content: Any) -> None:
     """Write a file whole or not at all."""
-    draft = path.with_name(f".{path.name}.partial")
-    try:
-        draft.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")
-        os.replace(draft, path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
+    replace_file(path, (json.dumps(content, indent=1, allow_nan=False) + "\n").encode())
 
 
 def read_json(path: Path, version: int) -> dict[str, Any]:

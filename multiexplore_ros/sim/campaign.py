@@ -101,7 +101,7 @@ def fly_locally(trials: Sequence[Trial], settings: Settings, workers: int) -> Ou
 
 
 def fly_on_cluster(trials: Sequence[Trial], settings: Settings, scheduler: str) -> Outcomes:
-    """Each trial as it ends. The Dask workers need this package, but not the campaign's folder."""
+    """Each trial as it ends. The cluster needs this package, but not the campaign's folder."""
     try:
         import distributed
     except ImportError:
@@ -115,8 +115,15 @@ def fly_on_cluster(trials: Sequence[Trial], settings: Settings, scheduler: str) 
             client.submit(fly_trial, trial, settings, pure=False, priority=-k)
             for k, trial in enumerate(trials)
         ]
-        for future in distributed.as_completed(futures):
-            yield future.result()
+        try:
+            for future in distributed.as_completed(futures):
+                yield future.result()
+        except Exception as error:  # the cluster's: a trial reports its own
+            cause = f"{type(error).__name__}: {str(error).partition('.')[0]}"
+            raise InputError(
+                f"--scheduler {scheduler}: the cluster could not fly a trial ({cause}). Its "
+                "scheduler and workers all need this package. Repeat the command to resume."
+            ) from None
 
 
 def _start_worker(lifeline: Any) -> None:
