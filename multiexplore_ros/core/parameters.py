@@ -95,7 +95,12 @@ class Parameters:
         3.0, "An election is decided after this long, even with votes missing", "s", 0.2, 60
     )
     election_spread_weight: float = declare(
-        0.0, "Default policy: weight in a bid of the distance to the other targets", "", -1, 5
+        -0.4,
+        "Default policy: weight in a bid of the mean distance to the other travelers' targets. "
+        "Below zero, outlying targets go first, which saves coming back for them",
+        "",
+        -1,
+        5,
     )
     stall_timeout: float = declare(
         6.0, "A prime that makes no progress for this long starts to recover", "s", 1, 600
