@@ -203,7 +203,7 @@ def _walk(
     while top > 0:
         top -= 1
         nodes += 1
-        size, kind = np.int64(pending[top, 3]), np.int64(pending[top, 4])
+        size, kind = _widen(pending[top, 3]), _widen(pending[top, 4])
         if kind == INNER:
             if used + node_bytes > len(data):
                 return _TRUNCATED, 0, 0, 0, 0
@@ -223,18 +223,23 @@ def _walk(
 
 
 @kernel
+def _widen(value: np.uint8 | np.int32) -> int:
+    return int(np.int64(value))
+
+
+@kernel
 def _read_node(data: Bytes, at: int, node_bytes: int) -> tuple[int, int]:
     """A node's kind, and two bits for each child; a child that has bytes of its own is INNER."""
     if node_bytes == 2:
-        children = np.int64(data[at]) | np.int64(data[at + 1]) << 8
+        children = _widen(data[at]) | _widen(data[at + 1]) << 8
         return INNER if children or at == 0 else _CHILDLESS, children
     children, bits = 0, 0
     for k in range(8):
-        children |= INNER * (np.int64(data[at + node_bytes - 1]) >> k & 1) << 2 * k
+        children |= INNER * (_widen(data[at + node_bytes - 1]) >> k & 1) << 2 * k
     if children or at == 0:  # a root without children is an empty map
         return INNER, children
     for k in range(4):
-        bits |= np.int64(data[at + k]) << 8 * k
+        bits |= _widen(data[at + k]) << 8 * k
     if bits & 0x7FFFFFFF > 0x7F800000:
         return _NOT_A_NUMBER, 0
     return FREE if bits > 0x80000000 else OCCUPIED, 0  # free if the log-odds are below zero

@@ -261,8 +261,8 @@ def _relax(
         if known != 0.0 and known <= cost + 0.5 * length * (rate + 1.0):
             continue
         there = cell_position(field, i, j, k)
-        total = np.float32(cost + 0.5 * length * (rate + cell_rate(field, space, other, there)))
-        if known != 0.0 and known <= total:
+        total = cost + 0.5 * length * (rate + cell_rate(field, space, other, there))
+        if known != 0.0 and known <= np.float32(total):
             continue
         lesser = min(clearance, cell_clearance(field, other, there))
         if move_is_clear(field, space, here, there, length, lesser):

@@ -41,6 +41,7 @@ from multiexplore_ros.core.world.field import (
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.formats.octomap import decode_message, read_octomap, write_bt
+from multiexplore_ros.formats.profiles import load_profile
 from multiexplore_ros.sim.benchmarks import Figure, Inputs, Unavailable
 
 SITE_SIZE = (60.0, 60.0, 26.0)  # m
@@ -48,6 +49,7 @@ LARGE_SITE_SIZE = (300.0, 170.0, 30.0)  # m
 
 _MAX_GRAPH_CELLS = 4_000_000  # SciPy's graph takes about 600 bytes for each
 _REPEATS = 3
+_STOREY = 6.0  # m; a lower map is planned in with the office profile
 _BLOCK = 22.0  # m between the buildings of a generated site
 
 
@@ -140,7 +142,7 @@ def measure_plan(path: Path) -> PlanTime:
     _warm_up()
     begin = time.process_time()
     world, voxels = _load(path)
-    finder = PathFinder(world, Parameters())
+    finder = PathFinder(world, _parameters(world))
     diagonal, ample = np.linspace(finder.space.low, finder.space.high), finder.space.ample
     start, *_, goal = (point for point in diagonal if world.clearance(point, ample) >= ample)
     length = finder.plan(start, goal, 0.0).length
@@ -151,7 +153,7 @@ def measure_search(path: Path) -> SearchTime:
     """A* against SciPy's Dijkstra, on one grid with the same costs, along the map's diagonals."""
     _warm_up()
     world, _ = _load(path)
-    finder = PathFinder(world, Parameters())
+    finder = PathFinder(world, _parameters(world))
     field, space = finder.fields[0], finder.space
     graph = _graph(field, space)
     crossings = _crossings(field, space, graph)
@@ -164,6 +166,10 @@ def measure_search(path: Path) -> SearchTime:
 def _warm_up() -> None:
     warm_up()
     decode_message("OcTree", True, 1.0, bytes(2))
+
+
+def _parameters(world: World) -> Parameters:
+    return load_profile("office" if world.high[2] - world.low[2] < _STOREY else "outdoor")
 
 
 def _peak_megabytes() -> float:
@@ -190,8 +196,10 @@ def _cross(
         search.run(graph.shape[0] + 1)
         return search.cost
 
+    parameters = _parameters(finder.world)
+
     def plan() -> float:
-        return PathFinder(finder.world, Parameters()).plan(source.point, goal.point, 0.0).length
+        return PathFinder(finder.world, parameters).plan(source.point, goal.point, 0.0).length
 
     astar_seconds, cost = _fastest(astar)
     baseline, cheapest = _fastest(lambda: dijkstra(graph, indices=source.cells[0])[goal.cells[0]])
@@ -215,7 +223,7 @@ def _crossings(
     labels = connected_components(graph, connection="strong")[1]
     cells = np.flatnonzero(labels == np.bincount(labels).argmax())
     if len(cells) < 2:
-        raise Unavailable("the map leaves no room to fly with the outdoor parameters")
+        raise Unavailable("the map leaves no room to fly")
     points = positions(field, cells)
 
     def terminal(upper: NDArray[np.bool_]) -> Terminal:
