@@ -152,7 +152,7 @@ def _cubes_covering(low: Cells, high: Cells) -> Cells:
         codes = _codes(corner)
         full, first = np.unique(codes[inside], return_index=True)
         cubes.append(np.column_stack([corner[inside][first], np.full(len(full), size, np.int32)]))
-        cut = ~inside
-        cut[cut] = ~np.isin(codes[cut], full)
+        cut = np.flatnonzero(~inside)
+        cut = cut[~np.isin(codes[cut], full)]
         corner, box = corner[cut], box[cut]
     return np.concatenate(cubes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +15,10 @@ from multiexplore_ros.core.world.tree import build_tree
 from multiexplore_ros.core.world.voxels import Voxels
 
 
-def as_vec(point: ArrayLike) -> Vec:
+def as_vec(point: Any) -> Vec:
     """Any three numbers as the one type that kernels are compiled for."""
-    x, y, z = point  # type: ignore[misc]
-    return (float(x), float(y), float(z))  # type: ignore[arg-type, has-type]
+    x, y, z = point
+    return (float(x), float(y), float(z))
 
 
 class World:
