@@ -82,10 +82,19 @@ def test_only_the_default_policy_weighs_the_other_targets(policy, winner):
     assert team.primes == [3, winner]
 
 
+def test_by_default_an_outlying_target_goes_before_a_slightly_nearer_one():
+    team = Team(row(4))
+    for robot, distance in [(3, 5), (0, -16), (1, 15), (2, 17)]:
+        north(team, robot, distance)
+    team.run_until(lambda: len(team.primes) == 2)
+    assert team.primes == [3, 0]
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_one_prime_and_the_right_one_on_a_bad_radio(seed):
     chance = random.Random(seed)
-    team = Team(row(chance.randint(2, 8)), seed=seed, loss=chance.uniform(0, 0.4), delay=0.3)
+    starts, loss = row(chance.randint(2, 8)), chance.uniform(0, 0.4)
+    team = Team(starts, seed=seed, loss=loss, delay=0.3, election_spread_weight=0.0)
     distances = chance.sample(range(4, 20, 2), len(team.robots))
     for robot in team.robots:
         north(team, robot, distances[robot], dwell=0.0)

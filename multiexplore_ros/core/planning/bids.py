@@ -23,12 +23,17 @@ _OPEN_DWELL = 600.0  # s assumed for a dwell that lasts until the operator is do
 def prime_bid(
     parameters: Parameters, situation: Situation, robot: int, target: Vec, remaining: float
 ) -> float:
-    """The paper's d_γ, in m, plus a share of the mean distance to the other travelers' targets."""
+    """The paper's d_γ, in m, plus a share of how far the target lies from the other travelers'.
+
+    That is counted from the mean distance between all their targets, so that a robot which knows of
+    no rival yet bids on equal terms, and between two travelers the shorter path wins.
+    """
     if parameters.policy == "paper" or not parameters.election_spread_weight:
         return remaining
     rivals = in_role(teammates(situation, robot), Role.SECONDARY_TRAVELER)
-    targets = rivals["target"][rivals["has_target"]]
-    spread = np.linalg.norm(targets - target, axis=1).mean() if len(targets) else 0.0
+    targets = np.vstack([target, rivals["target"][rivals["has_target"]]])
+    totals = np.linalg.norm(targets[:, None] - targets, axis=-1).sum(axis=1)
+    spread = (totals[0] - totals.mean()) / max(len(targets) - 1, 1)
     return remaining + parameters.election_spread_weight * float(spread)
 
 
