@@ -2,6 +2,8 @@
 
 import io
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -42,6 +44,13 @@ def status(robot, **fields):
 def test_the_words_are_the_supervisors():
     assert list(client.COMMANDS) == list(MEANINGS) == [command.value for command in Command]
     assert set(WITH_TEAM) < {phase.value for phase in Phase}
+
+
+def test_an_emergency_stop_waits_for_no_heavy_import():
+    modules = "multiexplore_ros.cli, multiexplore_ros.commands.command, multiexplore_ros.client"
+    script = f"import sys, {modules}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "rclpy" in loaded and not {"numba", "scipy", "matplotlib"} & set(loaded)
 
 
 @pytest.mark.parametrize("order", [1, -1])

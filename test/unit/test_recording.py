@@ -1,5 +1,6 @@
 """Recordings are written, read back and judged. The fleet is scripted, so the truth is known."""
 
+import array
 import json
 import math
 
@@ -12,10 +13,13 @@ pytest.importorskip("rosbags")
 
 from rclpy.serialization import serialize_message
 from rosbags.highlevel import AnyReader
+from support.outside_messages import provide
 
 from multiexplore_ros import msg
 from multiexplore_ros.cli import main
+from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.formats.flight_log import read_flight
+from multiexplore_ros.formats.octomap import encode_binary
 from multiexplore_ros.formats.recording import RecordingWriter, find_recording, read_messages
 from multiexplore_ros.formats.scenario import parse_scenario
 from multiexplore_ros.nodes import qos, topics
@@ -50,7 +54,13 @@ def true_state(name, t):
 
 
 def record(
-    out, *, since=-2.0, clock=lambda name, t: 0.0, change=lambda status, t: True, close=True
+    out,
+    *,
+    since=-2.0,
+    clock=lambda name, t: 0.0,
+    change=lambda status, t: True,
+    close=True,
+    octomap=None,
 ):
     """Poses are noisy and up to 20 ms old, and Wi-Fi delays each message. `change` may drop one."""
     rng, writer, sent = np.random.default_rng(0), RecordingWriter(out, SCENARIO), []
@@ -74,6 +84,9 @@ def record(
         event = msg.Progress(stamp=stamp_of(EPOCH + t + clock("a", t)), robot="a", id=id,
                              state=state, position=place, dwell=1.0)  # fmt: skip
         sent.append((max(t, since) + 0.01, topics.PROGRESS, event))
+    if octomap is not None:
+        writer.add_topic(topics.MAP, type(octomap), qos.LATCHED_MAP)
+        sent += [(t, topics.MAP, octomap) for t in (3.0, 4.0)]
     for count, (t, topic, message) in enumerate(sorted(sent, key=lambda each: each[0])):
         writer.write(topic, round(1e9 * (EPOCH + t)), serialize_message(message))
         if count % 40 == 0:
@@ -127,6 +140,18 @@ def test_a_near_miss_fails(tmp_path):
     (miss,) = [each for each in summary.violations if each.kind == "robots too close"]
     assert miss.robots == ["a", "b"] and miss.t < 7 < miss.until
     assert summary.statistics["min_separation"] == pytest.approx(0.7, abs=0.03)
+
+
+def test_a_map_that_came_in_flight_is_judged_by(tmp_path):
+    provide("octomap_msgs")
+    from octomap_msgs.msg import Octomap
+
+    pillar = Voxels.from_boxes([[[12.0, 3.1, 0.0], [12.2, 3.3, 3.0]]], 0.1)
+    octomap = Octomap(binary=True, id="OcTree", resolution=0.1)
+    octomap.header.frame_id, octomap.data = "map", array.array("b", encode_binary(pillar))
+    summary = judged(tmp_path, octomap=octomap)
+    assert "obstacle too close" in {each.kind for each in summary.violations}
+    assert [e.t for e in read_flight(tmp_path / "run").events if e.kind == "map"] == [3.0]
 
 
 def test_a_short_gap_is_bridged_and_a_long_one_cannot_pass(tmp_path):
