@@ -36,7 +36,7 @@ class Allocation:
         self._unsent: dict[int, int] = {}  # ballots still owed, by origin, in order of turn
         self._lot: Entry | None = None
         self._serial = 0
-        self._opened_at = 0.0
+        self._stage_began = 0.0
 
     def add(self, now: float, target: Target) -> None:
         """Put a target up for auction, after those that wait."""
@@ -129,7 +129,7 @@ class Allocation:
             self._open(now, self.waiting.head)
 
     def _advance(self, now: float, lot: Entry, present: int, missing: int) -> None:
-        offer = self._offers[self._robot]
+        offer, is_overdue = self._offers[self._robot], now - self._stage_began >= self._timeout
         if lot is not self.waiting.head:  # cancelled or expired
             self._publish(offer._replace(stage=Stage.SETTLED))
             self._lot = None
@@ -137,23 +137,24 @@ class Allocation:
             self.waiting.retire(lot)
             self._lot = None
         elif offer.stage == Stage.AWARDED:
-            if not (present | missing) >> offer.bidder & 1:
+            if is_overdue and not (present | missing) >> offer.bidder & 1:
                 self._open(now, lot)
         elif offer.bidder != NOBODY and not present & ~offer.voters:
             self._award(now, lot, offer.bidder)
-        elif now - self._opened_at >= self._timeout:
+        elif is_overdue:
             if offer.bidder == NOBODY:
                 self._open(now, lot)
             else:
                 self._award(now, lot, offer.bidder)
 
     def _open(self, now: float, lot: Entry) -> None:
-        self._lot, self._opened_at = lot, now
+        self._lot, self._stage_began = lot, now
         self._serial += 1
         self._publish(self._describe(now, lot, Stage.BIDDING))
 
     def _award(self, now: float, lot: Entry, winner: int) -> None:
         self._publish(self._describe(now, lot, Stage.AWARDED)._replace(bid=0.0, bidder=winner))
+        self._stage_began = now
         self.waiting.revision += 1
 
     def _describe(self, now: float, lot: Entry, stage: Stage) -> Offer:
