@@ -106,10 +106,7 @@ def test_one_prime_and_the_right_one_on_a_bad_radio(seed):
     assert team.primes == sorted(team.robots, key=distances.__getitem__)
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(k, marks=pytest.mark.slow) for k in range(6, 200))]
-)
-def test_one_prime_through_cancels_restarts_and_heavy_loss(seed):
+def churn(seed):
     team = Team(row(5), seed=seed, loss=0.6, delay=1.5, election_timeout=1.0)
     chance = team.random
     for boot in range(1, 40):
@@ -127,6 +124,13 @@ def test_one_prime_through_cancels_restarts_and_heavy_loss(seed):
         team.run(chance.uniform(0, 1))
     team.finish(200)
     assert team.most_primes == 1
+
+
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 200), marks=pytest.mark.slow)])
+def test_one_prime_through_cancels_restarts_and_heavy_loss(seeds):
+    for seed in seeds:
+        print("seed", seed)
+        churn(seed)
 
 
 def test_a_winner_that_no_longer_travels_passes_the_token_on():

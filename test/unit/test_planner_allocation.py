@@ -44,10 +44,7 @@ def test_a_batch_is_shared_out():
     assert sorted(owners(team, id) for id in ids) == [[0], [1], [2]]
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(5), *(pytest.param(k, marks=pytest.mark.slow) for k in range(5, 100))]
-)
-def test_exactly_once_under_loss_and_restarts(seed):
+def auction_through_restarts(seed):
     team = line(4, seed=seed, loss=0.5, delay=1.0)
     chance, ids = team.random, []
     for boot in range(1, 11):
@@ -60,6 +57,13 @@ def test_exactly_once_under_loss_and_restarts(seed):
         team.planners[robot].restore(team.clock(robot), saved)
     team.finish()
     assert all(len(owners(team, id)) == team.states(id).count("done") == 1 for id in ids)
+
+
+@pytest.mark.parametrize("seeds", [range(5), pytest.param(range(5, 100), marks=pytest.mark.slow)])
+def test_exactly_once_under_loss_and_restarts(seeds):
+    for seed in seeds:
+        print("seed", seed)
+        auction_through_restarts(seed)
 
 
 def test_an_auctioneer_that_restarts_with_no_memory_can_offer_again():
