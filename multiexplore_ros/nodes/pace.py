@@ -16,6 +16,7 @@ from multiexplore_ros.nodes.mailbox import Mailbox, deliver
 from multiexplore_ros.nodes.shell import IDLE_WAIT, Shell
 from multiexplore_ros.vehicles.base import Every
 
+POLL_PERIOD = UPDATE_PERIOD / 2  # s of wall time between deliveries of a vehicle's messages
 SERVICE_PERIOD = 0.2  # s of simulated time between looks at the services
 
 
@@ -29,13 +30,18 @@ class WallPace:
         return time.monotonic()
 
     def beats(self) -> Iterator[float]:
-        """The time of each beat, until the node stops. Callbacks run in between."""
+        """The time of each beat, until the node stops. What came before it has been delivered.
+
+        The executor runs one callback at a time, and under load would leave poses waiting.
+        """
         deadline = time.monotonic()
         while not self._node.stopping.is_set():
-            self._node.spin(max(deadline - time.monotonic(), 0.0))
+            time.sleep(min(max(deadline - time.monotonic(), 0.0), POLL_PERIOD))
+            deliver(self._node, self._node.dropped)
             now = time.monotonic()
             if now >= deadline:
                 yield now
+                self._node.spin(0.0)
                 deadline += UPDATE_PERIOD * (1 + (now - deadline) // UPDATE_PERIOD)
 
 
