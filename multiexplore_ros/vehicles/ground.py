@@ -10,7 +10,7 @@ from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World, as_vec
 
 FOOTPRINT = 0.2  # m; what comes this close to the vertical under a robot carries it
-RINGS, BEARINGS = 4, 12  # of the search for a free column
+RINGS, BEARINGS = 8, 16  # of the search for a free column
 
 
 def surface_below(world: World, point: Vec, parameters: Parameters) -> Vec:
@@ -34,18 +34,18 @@ def free_column(
 ) -> Vec:
     """The nearest place at the height of `point` whose vertical is clear of those in `taken`.
 
-    The straight way there passes the robots in `flying`. It is `point` itself if that is clear,
-    and also if no place is.
+    If it can, the straight way there passes the robots in `flying`. The place is `point` itself if
+    that is clear, and also if no place is.
     """
     least = parameters.separation + 2 * parameters.tracking_margin
     if all(horizontal_distance(point, other) >= least for other in taken):
         return point
     roomy = least + parameters.max_tracking_error
-    for spacing in (roomy, least):
+    for spacing, passed in ((roomy, flying), (least, flying), (roomy, ())):
         for place in _around(point, 1.01 * spacing):
             if (
                 all(horizontal_distance(place, other) >= spacing for other in taken)
-                and all(_passes(point, place, other, least) for other in flying)
+                and all(_passes(point, place, other, least) for other in passed)
                 and _reachable(point, place, world, parameters)
             ):
                 return place

@@ -103,6 +103,7 @@ class Supervisor:
     def set_world(self, world: World) -> None:
         self._site.world, self.has_map = world, True
         self._pad: Vec | None = None  # found when it is needed, which is never in flight
+        self._crowded = False  # another robot has the same pad
 
     def planner_seen(self, now: float) -> None:
         self._planner_seen = now
@@ -192,7 +193,11 @@ class Supervisor:
 
     def _refusal(self, now: float) -> str:
         if self._pad is None:
-            self._pad = pads(self._starts, self._site.world, self._parameters)[self._robot]
+            others = pads(self._starts, self._site.world, self._parameters)
+            self._pad = pad = others.pop(self._robot)
+            self._crowded = any(math.dist(pad, p) < self._parameters.separation for p in others)
+        if self._crowded:
+            return "there is no free ground under or beside its start: spread the starts out"
         return "; ".join(refusals(self._evidence(now), self._flight, self._start, self._pad))
 
     @property

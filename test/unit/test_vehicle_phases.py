@@ -98,6 +98,13 @@ def test_robots_that_start_above_each_other_take_off_and_land_apart():
     assert hangar.least_separation() > hangar.scenario.parameters.separation
 
 
+def test_robots_without_room_on_the_ground_are_told_so():
+    walls = [((0, 1.4, 0), (8, 8, 3.5)), ((1.4, 0, 0), (8, 1.4, 3.5))]
+    hangar = Hangar(room([(0.7, 0.7, 1), (0.7, 0.7, 2.5)], walls))
+    hangar.run(1)
+    assert "no free ground" in hangar.command(Command.START).reason
+
+
 def test_a_robot_lands_on_what_is_below_it():
     hangar = Hangar(room([(2, 2, 2.2)], [((1, 1, 0), (3, 3, 1))]))
     assert hangar.pads[0] == pytest.approx([2, 2, 1], abs=0.01)
