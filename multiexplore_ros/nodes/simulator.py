@@ -33,6 +33,7 @@ WITNESS_TIMEOUT = 60.0  # s
 FLIGHT_TIMEOUT = 60.0  # s for a take-off or a landing, on top of the climb or the descent
 SETTLED_SPEED = 0.1  # m/s
 SETTLING_TIME = 3.0  # s at most
+OUTAGE_STEPS = 125  # flown without a silent node; its restart on a slow machine takes no more
 WALL_SUBSTEPS = 2  # odometry samples in each step on the wall clock
 _DOWN = {phase.value for phase in (Phase.GROUNDED, Phase.LANDED, Phase.STOPPED)}
 _LEFT = _DOWN | {Phase.LANDING.value, Phase.OVERRIDDEN.value}
@@ -48,6 +49,9 @@ class SimulatorSettings:
     speed: float = declare(0.0, "In lockstep, the most times real time; 0 for no limit", "", 0, 1e3)
     patience: float = declare(
         5.0, "In lockstep, time goes on without a node that is silent this long", "s", 0.1, 3600
+    )
+    restart_timeout: float = declare(
+        120.0, "In lockstep, wait once more for such a node, this long", "s", 0.1, 86400
     )
     startup_timeout: float = declare(600.0, "Wait this long for the robots' nodes", "s", 1, 86400)
     time_limit: float = declare(0.0, "Stop at this mission time; 0 for never", "s", 0, 1e9)
@@ -83,7 +87,7 @@ class SimulatorNode(Shell):
         followers = [p.label for name in self._names for p in graph.robot(scenario, name)]
         self._conductor = Conductor(self, followers, self.stopping) if options.lockstep else None
         self._alive, self._on_air = np.ones((2, len(self._names)), bool)
-        self._absent: set[str] = set()
+        self._absent: dict[str, int] = {}  # the step in which each fell silent
         self._steps, self._due = 0, time.monotonic()  # when the present step is due on the wall
         self._hurry, self._judging = False, True
         self._mission = Mission(
@@ -244,13 +248,18 @@ class SimulatorNode(Shell):
 
     def _advance_in_lockstep(self, conductor: Conductor) -> None:
         """While a node is absent or starting, time runs no faster than it would for real."""
+        options = self._options
         self._vehicles.report(self._now)
-        conductor.step(self._now, self._options.patience)
+        overdue = {k for k, since in self._absent.items() if self._steps - since == OUTAGE_STEPS}
+        if overdue:
+            self._say(f"waiting for {', '.join(sorted(overdue))}")
+            conductor.absent -= overdue
+        conductor.step(self._now, options.restart_timeout if overdue else options.patience)
         self._vehicles.obey(self._now)
         self._vehicles.physics.advance(UPDATE_PERIOD)
         if not self.stopping.is_set():
             self._note_absences(conductor.absent)
-        speed = self._options.speed or math.inf
+        speed = options.speed or math.inf
         if conductor.absent or not self._hurry:
             speed = min(speed, 1.0)
         self._due = max(self._due + UPDATE_PERIOD / speed, time.monotonic() - UPDATE_PERIOD)
@@ -306,12 +315,12 @@ class SimulatorNode(Shell):
             self._say(f"target {event.id} {event.state.label}{reason}")
 
     def _note_absences(self, absent: set[str]) -> None:
-        for label in sorted(absent ^ self._absent):
+        for label in sorted(absent ^ self._absent.keys()):
             text = f"{label} {'does not answer' if label in absent else 'answers again'}"
             self._say(text)
             if self._judging:
                 self._mission.note(self._now, label.split("/")[1], "fault", text)
-        self._absent = set(absent)
+        self._absent = {label: self._absent.get(label, self._steps) for label in absent}
 
     def _say(self, text: str) -> None:
         t = self._mission.time(self._now)

@@ -215,7 +215,7 @@ def test_an_election_crosses_three_hops_and_nothing_else(tmp_path):
         assert [roles[0], roles[3]] == [Role.SECONDARY_TRAVELER, Role.PRIME_TRAVELER]
 
         def claim(position):
-            values = (PROTOCOL_VERSION, scenario.fleet, 9, 0, position, 500, 3, False, math.inf)
+            values = (PROTOCOL_VERSION, scenario.fleet, 9, 0, position, 2**40, 3, False, math.inf)
             return lambda: radio.publish(convert.ballot_message(Ballot(*values, -1, 0)))
 
         before = dict(ballots)
@@ -224,7 +224,7 @@ def test_an_election_crosses_three_hops_and_nothing_else(tmp_path):
         assert [ballots[k] for k in range(4)] == [before[k] for k in range(4)]
         stage.actors[2:] = [claim((2.0, 3.0, 1.5))]  # near the first robot alone
         stage.play(1.5)
-        assert [ballots[k].term for k in range(4)] == [500] * 4
+        assert [ballots[k].term for k in range(4)] == [2**40] * 4
 
         check_requests(swarm, stage)
 

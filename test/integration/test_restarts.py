@@ -23,14 +23,18 @@ def stop_at(x, y, **more):
 
 def interrupt(swarm, *labels):
     """Kill nodes, and return once the simulator has lost and found each of them again."""
-    said = swarm.log("/simulator").count("answers again")
+
+    def returns():
+        return [swarm.log("/simulator").count(f"{label} answers again") for label in labels]
+
+    before = returns()
     for label in labels:
         swarm.kill(label, respawn=False)
     end = swarm.time + OUTAGE
     swarm.until(lambda: swarm.time > end)
     for label in labels:
         swarm.children.start(label)
-    swarm.until(lambda: swarm.log("/simulator").count("answers again") >= said + len(labels))
+    swarm.until(lambda: all(now > then for now, then in zip(returns(), before, strict=True)))
 
 
 def is_cruising(swarm, name, id):
@@ -52,7 +56,7 @@ def test_no_target_is_lost_or_repeated_and_no_limit_is_broken(tmp_path, first, s
         {"name": "b", "start": [1.5, 4, 1.2]},
     ]
     scenario = write_scenario(tmp_path, profile="office", world=ROOM, robots=robots)
-    options = {"patience": 0.3, "speed": 4.0, "land": False}
+    options = {"patience": 2.0, "restart_timeout": 600, "speed": 4.0, "land": False}
     processes = graph.simulated_swarm(scenario, tmp_path / "run", **options)
     with Swarm(processes, tmp_path) as swarm:
         swarm.until(lambda: is_cruising(swarm, "a", "a-2"))

@@ -20,7 +20,7 @@ from multiexplore_ros.nodes.kernels import warm_up_all
 from multiexplore_ros.nodes.mailbox import Mailbox
 from multiexplore_ros.nodes.processes import Children
 
-TIMEOUT = 300.0  # wall seconds; only a test that fails waits this long
+TIMEOUT = 600.0  # wall seconds; only a test that fails waits this long
 
 
 def write_scenario(folder, **document):
