@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import dataclasses
 import importlib
 import shutil
 import signal
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -64,10 +66,11 @@ def run(arguments: argparse.Namespace) -> int:
     print("Preparing; the first time, this compiles for a minute or two.", flush=True)
     check_scenario(scenario)
     warm_up_all()
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, signal.default_int_handler)
-    with private_domain(arguments.domain) as domain, tempfile.TemporaryDirectory() as scratch:
+    with (
+        private_domain(arguments.domain) as domain,
+        tempfile.TemporaryDirectory() as scratch,
+        _signals_interrupt(),
+    ):
         copy = save_scenario(scenario, scratch)  # with the overrides, and safe from edits
         processes = _processes(dataclasses.replace(scenario, path=copy), arguments)
         environment = loopback_environment(domain) | {"ROS_HOME": scratch, "ROS_LOG_DIR": scratch}
@@ -93,6 +96,20 @@ def _check_numbers(arguments: argparse.Namespace) -> None:
     ):
         if value is not None and not 0 < value <= most:
             raise InputError(f"{flag}: must be more than 0 and at most {most:g}, not {value:g}")
+
+
+@contextlib.contextmanager
+def _signals_interrupt() -> Iterator[None]:
+    """A shell's background job ignores SIGINT, and would fly on. `nohup` is respected."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _processes(scenario: Scenario, arguments: argparse.Namespace) -> list[Process]:

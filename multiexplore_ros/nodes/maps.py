@@ -62,7 +62,8 @@ class MapFeed:
     def poll(self, block: bool = False) -> World | None:
         """A new world, if one is ready. With `block`, a map that has arrived is waited for."""
         for box in self._boxes:
-            self._waiting = box.latest() or self._waiting
+            if serialized := box.latest():
+                self._waiting, self._not_before = serialized, 0.0
         if self._job is None and self._waiting and time.monotonic() >= self._not_before:
             self._current, self._waiting = self._waiting, None
             self._job = self._worker.submit(self._build, self._current)

@@ -90,9 +90,7 @@ class SimulatedVehicles:
     def _find_ground(self, robot: int) -> None:
         position = as_vec(self.physics.positions[robot])
         if self.world.clearance(position, FOOTPRINT) >= FOOTPRINT:
-            self.physics._vehicles["ground"][robot] = surface_below(
-                self.world, position, self._parameters
-            )[2]
+            self.physics.ground[robot] = surface_below(self.world, position, self._parameters)[2]
 
 
 def _setpoint(message: MultiDOFJointTrajectory) -> np.ndarray | None:

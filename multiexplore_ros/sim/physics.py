@@ -62,6 +62,7 @@ class Quadrotors:
         self.measured_positions: Floats = np.zeros((count, 3))
         self.measured_velocities: Floats = np.zeros((count, 3))
         self.motors_on: NDArray[np.bool_] = self._vehicles["motors_on"]  # may be written
+        self.ground: Floats = self._vehicles["ground"]  # m; may be written
 
         self.motors_on[:] = flying
         self.positions[:] = self._setpoints[:, 0, 0] = starts

@@ -96,7 +96,7 @@ def test_a_flight_with_a_station_a_pilot_and_a_killed_node(tmp_path, fly):
 
 
 def test_ctrl_c_leaves_a_readable_log_and_no_process(tmp_path, fly):
-    scenario = lone_robot(tmp_path, {"position": [6, 3, 1], "dwell": 9000})
+    scenario = lone_robot(tmp_path, {"position": [6, 3, 1], "dwell": 300})
     process = fly(scenario, "--out", tmp_path / "run")
     read_until(process, "the mission begins")
     children = children_of(process)

@@ -19,6 +19,7 @@ from multiexplore_ros.nodes.mailbox import Mailbox
 
 pytestmark = pytest.mark.ros
 
+CELL_GAP = 0.1  # m from a cell, for 0.25 m from its centre
 WALL = 6.0  # y of its face
 PILLAR = np.array([[6.4, 3.8, 0.0], [7.2, 5.2, 3.0]])
 BY_THE_WALL, BEYOND_THE_PILLAR, FAR = (2.5, 5.2, 1.5), (9.0, 4.3, 1.5), (11.0, 1.0, 1.5)
@@ -52,7 +53,8 @@ def test_targets_a_pilot_and_a_new_obstacle_in_flight(tmp_path, monkeypatch):
         },
         robots=[{"name": "a", "start": [2.5, 4, 1.2]}, {"name": "b", "start": [1.5, 3, 1.2]}],
     )
-    processes = graph.simulated_swarm(scenario, tmp_path / "run", stay=True, speed=4.0, land=False)
+    options = {"stay": True, "speed": 4.0, "land": False, "time_limit": 90}
+    processes = graph.simulated_swarm(scenario, tmp_path / "run", **options)
     loud_cache = {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
     with Swarm(processes, tmp_path, loud_cache) as swarm:
         monkeypatch.setenv("ROS_DOMAIN_ID", str(swarm.domain))
@@ -133,9 +135,9 @@ def block_the_path(swarm, fleet, maps):
     fleet.done("wall", "a")
     assert gap_to_pillar(points_of(swarm.until(path_to_the_end))) == 0
     maps.publish(octomap([PILLAR]))
-    assert gap_to_pillar(points_of(swarm.until(path_to_the_end))) > 0.15  # from cells, not centres
+    assert gap_to_pillar(points_of(swarm.until(path_to_the_end))) > CELL_GAP
     swarm.until(lambda: "anchored" in swarm.states("beyond"))
     fleet.set_dwell(0.5, "beyond", "a")
     fleet.offer(Target((9, 3.5, 1.5), 0.5, "anyone"))
     swarm.until(lambda: "done" in swarm.states("beyond") and "done" in swarm.states("anyone"))
-    assert gap_to_pillar(np.array([status.position for status in swarm.history[-2000:]])) > 0.15
+    assert gap_to_pillar(np.array([status.position for status in swarm.history[-2000:]])) > CELL_GAP
