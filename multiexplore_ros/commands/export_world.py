@@ -8,6 +8,7 @@ import sys
 from multiexplore_ros.commands import add_scenario_argument, scenario_from
 
 _MANY_BOXES = 2000
+_GIGABYTES_PER_BOX = 0.0004  # in libsdformat 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +26,12 @@ def run(arguments: argparse.Namespace) -> int:
     scenario = scenario_from(arguments)
     world = export_world(scenario, arguments.out, arguments.crop, arguments.overwrite)
     print(f"{world.path}: {world.boxes:,} boxes\n  PX4_GZ_WORLD={world.name}")
-    if world.boxes > _MANY_BOXES and not arguments.crop:
-        print("  That many are slow to load; --crop leaves out those outside the geofence.")
+    if world.boxes > _MANY_BOXES:
+        advice = "a coarser map has fewer" if arguments.crop else "--crop leaves out distant ones"
+        memory = world.boxes * _GIGABYTES_PER_BOX
+        print(
+            f"warning: that many boxes may take {memory:.1f} GB to load; {advice}", file=sys.stderr
+        )
     print(f"{world.spawn_path}:")
     for robot, pose in world.poses.items():
         print(f"  {robot}: PX4_GZ_MODEL_POSE={pose}")

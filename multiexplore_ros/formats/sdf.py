@@ -23,7 +23,7 @@ from multiexplore_ros.formats.scenario import Scenario
 from multiexplore_ros.vehicles.ground import FOOTPRINT, pads
 
 SPAWN_VERSION = 1
-MAX_SDF_BOXES = 200_000
+MAX_SDF_BOXES = 50_000
 CROP_MARGIN = 1.0  # m around the geofence
 SPAWN_HEIGHT = 0.25  # m above the surface; the origin of PX4's x500 is 0.24 m above its feet
 
