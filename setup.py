@@ -29,7 +29,7 @@ LIBRARIES = [
     "numpy>=1.24",
     "pyyaml>=6.0",
     "rich>=13.0",
-    "rosbags>=0.10.11",
+    "rosbags>=0.11.9,<0.12",
     "scipy>=1.11",
     "tqdm>=4.64",
 ]
