@@ -1,10 +1,11 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- SROS 2 access control for a fleet: docs/network.md says how to use it. What is not allowed
-     here is denied. `*` stands for any robot's name, so one key serves every drone. -->
+     here is denied. `*` stands for any robot's name, so one key serves every drone.
+     Put no comment between two enclaves: `ros2 security` takes it for one. -->
 <policy version="0.2.0">
   <enclaves>
-    <!-- Controllers and planners. They obey commands, and cannot give any. -->
     <enclave path="/drone">
+      <!-- Controllers and planners. They obey commands, and cannot give any. -->
       <profiles>
         <profile ns="/" node="drone">
           <topics publish="ALLOW" subscribe="ALLOW">
@@ -57,8 +58,8 @@
       </profiles>
     </enclave>
 
-    <!-- The `multiexplore` command, the Python client, rviz and the node that takes its clicks. -->
     <enclave path="/operator">
+      <!-- The `multiexplore` command, the Python client, rviz and the node that takes its clicks. -->
       <profiles>
         <profile ns="/" node="operator">
           <topics publish="ALLOW">
@@ -89,8 +90,8 @@
       </profiles>
     </enclave>
 
-    <!-- The monitor, the recorder and `multiexplore status`. They see all, and move nothing. -->
     <enclave path="/observer">
+      <!-- The monitor, the recorder and `multiexplore status`. They see all, and move nothing. -->
       <profiles>
         <profile ns="/" node="observer">
           <topics publish="ALLOW">
@@ -112,10 +113,10 @@
       </profiles>
     </enclave>
 
-    <!-- Vehicle drivers, motion capture and the map server. A false pose or map steers a drone as
-         surely as a command, so guard this key as well as the operator's. Add what your drivers
-         need of their own. -->
     <enclave path="/drivers">
+      <!-- Vehicle drivers, motion capture and the map server. A false pose or map steers a drone as
+           surely as a command, so guard this key as well as the operator's. Add what your drivers
+           need of their own. -->
       <profiles>
         <profile ns="/" node="drivers">
           <topics publish="ALLOW">

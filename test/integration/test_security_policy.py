@@ -39,6 +39,12 @@ def allows(enclave, action, name):
     return "ALLOW" in verdicts and "DENY" not in verdicts
 
 
+def test_no_comment_stands_where_sros2_expects_an_enclave():
+    parser = ElementTree.XMLParser(target=ElementTree.TreeBuilder(insert_comments=True))
+    policy = ElementTree.parse(resource("config", "sros_policy.xml"), parser)
+    assert {element.tag for element in policy.find("enclaves")} == {"enclave"}
+
+
 def test_every_name_has_been_considered():
     names = {name for name, value in vars(topics).items() if name.isupper() and type(value) is str}
     assert names == EXPECTED.keys()
