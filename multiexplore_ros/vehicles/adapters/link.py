@@ -120,7 +120,7 @@ def xyzw(message: Any) -> Quaternion:
 
 
 def put(message: Any, values: Vec | Quaternion) -> None:
-    """Fill a point, vector or quaternion message."""
-    message.x, message.y, message.z = values[:3]
+    """Fill a point, vector or quaternion message. ROS would send an int's bits as a float."""
+    message.x, message.y, message.z = map(float, values[:3])
     if len(values) == 4:
-        message.w = values[3]
+        message.w = float(values[3])
