@@ -12,11 +12,12 @@ from geometry_msgs.msg import Twist
 from std_msgs.msg import String
 
 from multiexplore_ros import msg, srv
-from multiexplore_ros.core.control.controller import Controller, warm_up
+from multiexplore_ros.core.control.controller import Controller
 from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.team import TICK, UPDATE_PERIOD, Directive, Presence, Situation
 from multiexplore_ros.nodes import beacon_wire, convert, qos, topics
+from multiexplore_ros.nodes.kernels import warm_up_control
 from multiexplore_ros.nodes.onboard import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.shell import run_node
 from multiexplore_ros.nodes.station import Station
@@ -44,7 +45,7 @@ class ControllerNode(OnboardNode):
 
     def __init__(self) -> None:
         super().__init__("controller")
-        warm_up()
+        warm_up_control()
         mission = self.mission
         self._world = mission.world
         self._core = Controller(self.identity, mission.parameters, mission.world, self.spec.start)

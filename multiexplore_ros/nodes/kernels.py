@@ -22,6 +22,14 @@ def warm_up_maps() -> None:
     World(_ROOM, voxels=voxels, unknown_is_free=False)
 
 
+def warm_up_control() -> None:
+    """Every kernel that a controller node calls, with its supervisor and its status."""
+    from multiexplore_ros.core.control.controller import warm_up  # a planner does without it
+
+    warm_up()
+    World(_ROOM, _WALL).clearance(_START, 1.0)
+
+
 def warm_up_planning() -> None:
     """Every kernel that a planner calls."""
     astar.warm_up()
@@ -30,8 +38,6 @@ def warm_up_planning() -> None:
 
 def warm_up_all() -> None:
     """Call this before starting many nodes, or each of them compiles the same kernels."""
-    from multiexplore_ros.core.control.controller import warm_up
-
-    warm_up()
+    warm_up_control()
     warm_up_planning()
     warm_up_maps()

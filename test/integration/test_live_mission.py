@@ -140,4 +140,5 @@ def block_the_path(swarm, fleet, maps):
     fleet.set_dwell(0.5, "beyond", "a")
     fleet.offer(Target((9, 3.5, 1.5), 0.5, "anyone"))
     swarm.until(lambda: "done" in swarm.states("beyond") and "done" in swarm.states("anyone"))
-    assert gap_to_pillar(np.array([status.position for status in swarm.history[-2000:]])) > CELL_GAP
+    flown = np.array([status.position for status in swarm.history if status.phase == "mission"])
+    assert gap_to_pillar(flown) > CELL_GAP
