@@ -79,7 +79,7 @@ def _experiment(flight: Flight, codes: NDArray[np.uint8]) -> list[Plot]:
     virtual = np.stack([inner[f"virtual_{axis}"] for axis in "xyz"], axis=-1)
     offset = np.linalg.norm(flight.positions - virtual, axis=-1)
     followers = (Role.CONNECTOR, Role.SECONDARY_TRAVELER, Role.ANCHOR)
-    judged = "from measured positions" if flight.source == "recording" else "true"
+    judged = "measured" if flight.source == "recording" else "true"
     return [
         Plot("Algebraic connectivity λ2", f"Black: {judged}. Colours: each robot's estimate.",
              team=team["lambda2"], robots=during(inner["lambda2"]), decades=True),

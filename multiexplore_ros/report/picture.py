@@ -36,8 +36,9 @@ def draw_flight(run_folder: Path | str) -> Path:
     along, across = (1, 0) if size[1] > 1.2 * size[0] else (0, 1)
     plan_height = float(np.clip(0.9 * WIDTH * size[across] / size[along], 1.5, MAX_PLAN_HEIGHT))
     width = max(7.5, min(WIDTH, plan_height * size[along] / size[across] + 1))
-    figure = Figure(figsize=(width, plan_height + 3.2), dpi=110, layout="constrained")
+    figure = Figure(figsize=(width, plan_height + 3.2), dpi=110)
     plan, heights, key = figure.subplots(3, height_ratios=[plan_height, 1.1, 0.3])
+    figure.set_layout_engine("constrained", h_pad=0.07, w_pad=0.1)
     _draw_map(plan, world, flight, [along, across])
     _draw_targets(plan, flight, [along, across])
     if len(flight.t):

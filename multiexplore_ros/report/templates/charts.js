@@ -98,7 +98,7 @@ class Chart {
       const points = Array.from(s.values, (value, k) => [this.xOf(flight.chartTimes[k]), yOf(value)]);
       const alpha = prominence(s) ? 1 : viewer.chosen !== null ? 0.1 : series.length > 12 ? 0.4 : 0.8;
       strokeThrough(context, points, flight.robots[s.robot]?.colour ?? "#1c232b",
-        prominence(s) ? 1.4 : 1, alpha);
+        prominence(s) || series.length <= 4 ? 1.5 : 1, alpha);
     }
   }
 

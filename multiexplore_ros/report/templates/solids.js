@@ -70,8 +70,16 @@ class Solids {
     const top = Math.max(0, Math.floor(corner[1] + Math.min(uy, 0) + Math.min(vy, 0)));
     const bottom = Math.min(height, corner[1] + Math.max(uy, 0) + Math.max(vy, 0));
     for (let y = top; y < bottom; y++) {
-      for (let x = left; x < right; x++) {
-        const dx = x + 0.5 - corner[0], dy = y + 0.5 - corner[1];
+      // A slanted wall covers little of its bounding box: visit only where v is from 0 to 1.
+      const dy = y + 0.5 - corner[1];
+      let from = left, to = right;
+      if (Math.abs(uy) > 1e-6) {
+        const start = corner[0] + dy * ux / uy, end = start - area / uy;
+        from = Math.max(from, Math.floor(Math.min(start, end)));
+        to = Math.min(to, Math.max(start, end));
+      }
+      for (let x = from; x < to; x++) {
+        const dx = x + 0.5 - corner[0];
         const u = (dx * vy - dy * vx) / area, v = (dy * ux - dx * uy) / area;
         if (u < 0 || u > 1 || v < 0 || v > 1) continue;
         const pixel = y * width + x, depth = corner[2] + u * a * first[2] + v * b * second[2];
