@@ -91,6 +91,13 @@ def test_the_point_waits_for_a_vehicle_that_falls_behind_and_margins_grow():
     assert team.run(2).robots[0].setpoint[1, 0] > 2.5
 
 
+def test_a_vehicle_that_tracks_loosely_is_left_room_to_catch_up():
+    team = IdealTeam(line(1), Parameters(max_tracking_error=4)).start_mission()
+    team.offsets[0] = (-1.8, 0, 0)
+    team.send(0, (50, 0, 5))
+    assert 2 < team.run(3).robots[0].setpoint[1, 0] < team.parameters.speed_limit - 1.8
+
+
 def test_the_point_brakes_when_updates_stop():
     team = IdealTeam(line(1)).start_mission()
     team.send(0, (50, 0, 5))

@@ -8,6 +8,7 @@ from multiexplore_ros.core.connectivity.network import SILENT_AGE, flies_with_te
 from multiexplore_ros.core.connectivity.weights import smooth_step
 from multiexplore_ros.core.control.guard import add_limit, reach, stopping_distance, worst_advance
 from multiexplore_ros.core.control.reference_filter import corner_cut
+from multiexplore_ros.core.parameters import SPEED_LIMIT_FACTOR
 from multiexplore_ros.core.team import UPDATE_PERIOD, Mode, Presence, Role
 from multiexplore_ros.core.vectors import (
     TINY,
@@ -18,6 +19,7 @@ from multiexplore_ros.core.vectors import (
     across,
     add_scaled,
     basis,
+    clamp,
     distance,
     dot,
     norm,
@@ -31,6 +33,7 @@ from multiexplore_ros.core.world.sight import contacts, nearest_contact
 from multiexplore_ros.core.world.tree import Obstacles
 
 SWING_TIME = 0.25  # s of sideways motion allowed for, inside a sphere
+CATCH_UP_RATE = 1.2  # m/s by which a vehicle outruns its setpoint, per m of error (PX4: 0.95)
 LEAST_LEVER = 0.05
 CREEP_SHARE = 0.3  # of the top speed
 FLOOR_SLOPE = 0.7  # an obstacle whose normal is steeper than this is one to land on
@@ -193,16 +196,22 @@ def _anchor_limit(gains: Record, motion: Record) -> None:
 
 
 @kernel
+def _speed_cap(gains: Record, motion: Record) -> float:
+    """Leave a vehicle that tracks loosely room to catch up, and wait for one that is far behind."""
+    spare = SPEED_LIMIT_FACTOR * gains.cruise_speed - CATCH_UP_RATE * motion.peak_error
+    most = gains.max_tracking_error
+    lagging = smooth_step(motion.tracking_error, most / 2, most)
+    return clamp(spare, CREEP_SHARE * gains.top_speed, gains.top_speed) * (1 - lagging)
+
+
+@kernel
 def set_limits(
     network: Record, gains: Record, motion: Record, obstacles: Obstacles, fence: Floats
 ) -> None:
     """Rebuild the planes and the speed cap. `fence` (2, 3) holds the geofence's corners."""
     store(motion.origin, vec(motion.point))
     motion.limit_count = 0
-    lagging = smooth_step(
-        motion.tracking_error, gains.max_tracking_error / 2, gains.max_tracking_error
-    )
-    motion.speed_cap = gains.top_speed * (1 - lagging)
+    motion.speed_cap = _speed_cap(gains, motion)
     if not gains.guard:
         return
     if motion.fixed or (flies_with_team(motion.mode) and deaf(network)):
