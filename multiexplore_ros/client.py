@@ -18,7 +18,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from geometry_msgs.msg import Twist, Vector3
 
-from multiexplore_ros import srv
 from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.targets import Target, TargetState
@@ -26,6 +25,7 @@ from multiexplore_ros.nodes import qos, topics
 from multiexplore_ros.nodes.fleet_link import FleetLink, Order, until
 from multiexplore_ros.nodes.fleet_state import FleetState, RobotStatus, TargetStatus
 from multiexplore_ros.nodes.isolation import use_loopback
+from multiexplore_ros.srv import EditTargets
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Vec
@@ -294,8 +294,8 @@ class Fleet:
     def _edit(self, robot: str, repeatable: bool, **fields: Any) -> Any:
         self._require(robot)
         service = topics.of_robot(robot, topics.TARGETS_SERVICE)
-        request = srv.EditTargets.Request(**fields)
-        call = self._link.call(srv.EditTargets, service, request, repeatable)
+        request = EditTargets.Request(**fields)
+        call = self._link.call(EditTargets, service, request, repeatable)
         until(call.poll, self.timeout)
         answer = call.finish()
         if answer is None:

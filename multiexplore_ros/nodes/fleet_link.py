@@ -15,9 +15,10 @@ from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
-from multiexplore_ros import msg, srv
+from multiexplore_ros import msg
 from multiexplore_ros.nodes import qos, topics
 from multiexplore_ros.nodes.mailbox import Mailbox
+from multiexplore_ros.srv import Command
 
 POLL = 0.01  # s between looks at what has come
 BROADCAST_PERIOD = 0.05  # s
@@ -119,7 +120,7 @@ class Order:
         self._called: set[str] = set()
         self.open: dict[str, Call] = {}  # the robots that have yet to answer
 
-    def advance(self, robots: Iterable[str]) -> list[tuple[str, srv.Command.Response]]:
+    def advance(self, robots: Iterable[str]) -> list[tuple[str, Command.Response]]:
         """Call those of `robots` that are new; returns the answers that are new."""
         if time.monotonic() >= self._next_broadcast:
             everybody = self._link.publisher(String, topics.FLEET_COMMAND, qos.COMMAND)
@@ -129,8 +130,8 @@ class Order:
             if name not in self._called:
                 self._called.add(name)
                 service = topics.of_robot(name, topics.COMMAND_SERVICE)
-                request = srv.Command.Request(command=self._command)
-                self.open[name] = self._link.call(srv.Command, service, request)
+                request = Command.Request(command=self._command)
+                self.open[name] = self._link.call(Command, service, request)
         answered = [name for name, call in self.open.items() if call.poll() is not None]
         return [(name, self.open.pop(name).finish()) for name in answered]
 
