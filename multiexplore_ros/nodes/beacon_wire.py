@@ -7,6 +7,7 @@ header. NumPy reads a whole batch of those at once, and no message object is eve
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from rosidl_parser.definition import Array
@@ -43,14 +44,9 @@ def _body_type() -> np.dtype[np.void]:
     if views:
         raise _stale(min(views))
     aligned = np.dtype(fields, align=True)
-    names = list(aligned.names or ())
-    return np.dtype(
-        {
-            "names": names,
-            "formats": [aligned[name] for name in names],
-            "offsets": [aligned.fields[name][1] for name in names],  # type: ignore[index]
-        }
-    )
+    places: Any = aligned.fields
+    unpadded: Any = {name: (kind, offset) for name, (kind, offset, *_) in places.items()}
+    return np.dtype(unpadded)
 
 
 def _stale(field: str) -> InputError:

@@ -11,7 +11,8 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist
 from std_msgs.msg import String
 
-from multiexplore_ros import msg, srv
+import multiexplore_ros.msg as msg
+import multiexplore_ros.srv as srv
 from multiexplore_ros.core.control.controller import Controller
 from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError

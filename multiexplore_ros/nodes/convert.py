@@ -11,7 +11,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path as PathMessage
 
-from multiexplore_ros import msg
+import multiexplore_ros.msg as msg
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.ballot import Ballot, Offer
 from multiexplore_ros.core.planning.path import POSITION, Path

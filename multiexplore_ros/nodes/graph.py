@@ -72,7 +72,11 @@ def simulated_swarm(
     parameters for every controller and planner, and `simulator` those for the simulator.
     """
     shared: dict[str, Value] = {"simulated_radio": simulated_radio}
-    own = {"scenario": _file(scenario), "out": str(Path(out).absolute()), "lockstep": lockstep}
+    own: dict[str, Value] = {
+        "scenario": _file(scenario),
+        "out": str(Path(out).absolute()),
+        "lockstep": lockstep,
+    }
     processes = [Process(SIMULATOR, "/", {**own, **shared, **simulator})]
     shared.update(robots or {}, use_sim_time=lockstep, simulated_vehicle=True)
     for spec in scenario.robots:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from typing import Any
 
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
@@ -53,6 +54,7 @@ class SimulatedPace:
         self._clock = Mailbox(node, Clock, topics.CLOCK, qos.CLOCK)
         self._done = node.create_publisher(Header, topics.STEP_DONE, qos.STEP_DONE)
         self._answer = Header(frame_id=node.get_fully_qualified_name())
+        self._ros_clock: Any = node.get_clock()  # set here, so that no stamp lags the beat
         self._services = Every(SERVICE_PERIOD)
         self._reading, self._offset = -1.0, 0.0
 
@@ -75,7 +77,7 @@ class SimulatedPace:
                 self._offset += max(self._reading - reading, 0.0)
                 self._reading = reading
                 deliver(node, node.dropped)
-                node.get_clock().set_ros_time_override(Time.from_msg(message.clock))
+                self._ros_clock.set_ros_time_override(Time.from_msg(message.clock))
                 yield self.now()
             self._answer.stamp = message.clock
             self._done.publish(self._answer)

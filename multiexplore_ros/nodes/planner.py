@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 import sys
+from typing import TypeAlias
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path as PathMessage
 
-from multiexplore_ros import msg, srv
+import multiexplore_ros.msg as msg
+import multiexplore_ros.srv as srv
 from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.path import Path
@@ -29,7 +31,7 @@ from multiexplore_ros.vehicles.base import Every
 
 HEARTBEAT_PERIOD = 0.2  # s between directives while nothing changes
 STALE_SITUATION = 1.0  # s, after which the planner no longer speaks for its robot
-Request = srv.EditTargets.Request
+Request: TypeAlias = srv.EditTargets.Request
 _ACTIONS = (
     Request.APPEND, Request.REPLACE, Request.OFFER, Request.CANCEL, Request.DWELL, Request.DONE
 )  # fmt: skip

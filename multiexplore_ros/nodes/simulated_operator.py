@@ -9,7 +9,8 @@ from geometry_msgs.msg import Twist
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from multiexplore_ros import msg, srv
+import multiexplore_ros.msg as msg
+import multiexplore_ros.srv as srv
 from multiexplore_ros.core.planning.targets import Progress, TargetState
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.world.world import as_vec

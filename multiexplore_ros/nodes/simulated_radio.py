@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
-from multiexplore_ros import msg
+import multiexplore_ros.msg as msg
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.formats.scenario import Scenario

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multiexplore_ros import msg
+import multiexplore_ros.msg as msg
 from multiexplore_ros.core.declaration import SettingError, accept_all, declare
 from multiexplore_ros.core.planning.targets import Progress, TargetState
 from multiexplore_ros.core.team import NOBODY, UPDATE_PERIOD, Role

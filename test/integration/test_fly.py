@@ -35,7 +35,8 @@ def fly():
     yield start
     for process in started:
         process.kill()
-        process.communicate()
+        process.wait()
+        process.stdout.close()
 
 
 def read_until(process, text):
@@ -127,7 +128,7 @@ def test_bad_arguments_start_nothing(tmp_path, capsys, arguments, cause):
 def test_the_survivors_of_a_crash_and_an_outage_finish(tmp_path, fly):
     robots = [
         {"name": "a", "start": [2, 3, 1], "targets": [{"position": [6, 3, 1]}]},
-        {"name": "b", "start": [2, 1.5, 1], "targets": [{"position": [7, 1, 1]}]},
+        {"name": "b", "start": [2, 1.5, 1], "targets": [{"position": [4, 1, 1], "at": 6}]},
         {"name": "c", "start": [1, 2.2, 1]},
     ]
     faults = [
