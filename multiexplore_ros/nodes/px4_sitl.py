@@ -20,6 +20,7 @@ from multiexplore_ros.vehicles.settings import VehicleSettings
 BUILD = Path("build", "px4_sitl_default")  # in a PX4-Autopilot checkout
 MAX_INSTANCE = 254  # its system id, one more, is a byte
 
+_CATCH_UP = 1.25  # times the cruise speed; a lagging vehicle would break the speed limit
 _PARAMETERS = {
     "COM_RC_IN_MODE": "4",  # no radio control
     "NAV_DLL_ACT": "0",  # no MAVLink ground station
@@ -106,6 +107,7 @@ class SitlSwarm:
         argv = [self._build / "bin" / "px4", "-i", self._flyers[name], "-d", "-w", home]
         environment = {
             **{f"PX4_PARAM_{key}": value for key, value in _PARAMETERS.items()},
+            "PX4_PARAM_MPC_XY_VEL_MAX": f"{_CATCH_UP * self._scenario.parameters.cruise_speed:g}",
             "PX4_PARAM_UXRCE_DDS_PTCFG": "1" if self._loopback else "0",
             "PX4_UXRCE_DDS_NS": name,
             "PX4_UXRCE_DDS_PORT": str(self._port),

@@ -156,8 +156,7 @@ def test_nodes_that_refuse_their_parameters_are_not_started_again(launch, tmp_pa
 
 def test_the_ground_station_runs_without_a_fleet(launch):
     run = launch("ground_station.launch.py", rviz="false")
-    run.until(r"monitor\]: ")
-    run.until(r"clicks\]: ")
+    run.until(r"\]: ready", 2)
     assert run.interrupt() == 0
     assert "process has died" not in run.output
     assert_all_gone(run)
