@@ -126,7 +126,9 @@ def churn(seed):
     assert team.most_primes == 1
 
 
-@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 200), marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "seeds", [(0, 1, 38, 91), pytest.param(range(200), marks=pytest.mark.slow)]
+)
 def test_one_prime_through_cancels_restarts_and_heavy_loss(seeds):
     for seed in seeds:
         print("seed", seed)

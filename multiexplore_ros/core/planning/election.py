@@ -62,7 +62,9 @@ class Election:
     def merge(self, now: float, ballot: Ballot) -> None:
         """Take in a ballot that is news."""
         if (ballot.term, ballot.holder) != (self.term, self.holder):
-            elected = self._bid_term == ballot.term - 1
+            # Only a holder opens its term, or names itself: else this robot did, before a restart.
+            is_fresh = not ballot.open and self.holder != self._robot
+            elected = is_fresh and self._bid_term == ballot.term - 1
             self._begin(ballot.term, ballot.holder)
             if self.holder == self._robot:
                 self.won = elected
