@@ -1,0 +1,57 @@
+"""What every stand-in has: one body of the physics."""
+
+import numpy as np
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from support.hangar import STEP
+
+BEST_EFFORT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class Device:
+    def __init__(self, hangar, robot):
+        self.hangar, self.node, self.physics, self.robot = (
+            hangar,
+            hangar.node,
+            hangar.physics,
+            robot,
+        )
+        self.name = hangar.scenario.robots[robot].name
+
+    @property
+    def position(self):
+        return self.physics.measured_positions[self.robot]
+
+    @property
+    def velocity(self):
+        return self.physics.measured_velocities[self.robot]
+
+    @property
+    def attitude(self):
+        return np.roll(self.physics.orientations[self.robot], -1)  # x, y, z, w
+
+    @property
+    def on_ground(self):
+        return bool(self.physics.on_ground[self.robot])
+
+    @property
+    def motors(self):
+        return bool(self.physics.motors_on[self.robot])
+
+    @motors.setter
+    def motors(self, on):
+        self.physics.motors_on[self.robot] = on
+
+    def track(self, position, velocity=(0, 0, 0), acceleration=(0, 0, 0)):
+        self.physics.command(self.robot, [position, velocity, acceleration, (0, 0, 0)])
+
+    def every(self, period):
+        return round(self.hangar.now / STEP) % round(period / STEP) == 0
+
+
+def fill(message, values):
+    for name, value in zip("xyzw", values, strict=False):
+        setattr(message, name, float(value))
+
+
+def read(message):
+    return np.array([message.x, message.y, message.z])

@@ -1,0 +1,38 @@
+"""A stand-in for a motion-capture driver."""
+
+import math
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from support.stand_ins.device import BEST_EFFORT, Device, fill
+
+
+class Mocap(Device):
+    """A driver's PoseStamped topic. A hidden body is `silent`, `zero` (Vicon) or `frozen`."""
+
+    def __init__(self, hangar, robot, hides="silent", scale=1.0, frame="map", position_only=False):
+        super().__init__(hangar, robot)
+        topic = hangar.scenario.robots[robot].vehicle.mocap_topic
+        topic = topic if topic.startswith("/") else f"/{self.name}/{topic}"
+        reliable = hides == "zero"
+        self._publisher = self.node.create_publisher(
+            PoseStamped, topic, 5 if reliable else BEST_EFFORT
+        )
+        self._hides, self._scale, self._position_only = hides, scale, position_only
+        self._message = PoseStamped()
+        self._message.header.frame_id = frame
+        self.hidden, self.offset, self.clock_offset = False, np.zeros(3), 1e6
+        self.occlusions = []  # (from, until) in s
+
+    def step(self, now):
+        message, stamp = self._message, now + self.clock_offset
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(stamp * 1e9), 10**9)
+        if not (self.hidden or any(begin <= now < end for begin, end in self.occlusions)):
+            fill(message.pose.position, (self.position + self.offset) * self._scale)
+            fill(message.pose.orientation, [math.nan] * 4 if self._position_only else self.attitude)
+        elif self._hides == "zero":
+            fill(message.pose.position, (0.1, 0.2, 0.0))  # the driver's offset
+            fill(message.pose.orientation, (0, 0, 0, 0))
+        elif self._hides == "silent":
+            return
+        self._publisher.publish(message)

@@ -1,0 +1,90 @@
+"""The hangar over real DDS."""
+
+import contextlib
+import itertools
+import time
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
+from support.hangar import Hangar
+from support.outside_messages import provide
+
+from multiexplore_ros.nodes.transforms import Transforms
+from multiexplore_ros.vehicles.adapters import make_vehicle
+
+_serials = itertools.count()
+
+
+class RosHangar(Hangar):
+    """Real adapters against the stand-ins in `hardware`; each step delivers all that was sent."""
+
+    def __init__(self, scenario, context):
+        self._context, self._ends, self.hardware = context, {}, []
+        self.node = self._node("hardware", "/")
+        super().__init__(scenario)
+
+    def _node(self, name, namespace):
+        node = rclpy.create_node(
+            f"{name}_{next(_serials)}",
+            namespace=namespace,
+            context=self._context,
+            start_parameter_services=False,
+            enable_rosout=False,
+        )
+        executor = SingleThreadedExecutor(context=self._context)
+        executor.add_node(node)
+        self._drop(namespace)
+        self._ends[namespace] = (node, executor)
+        return node
+
+    def _drop(self, namespace):
+        if namespace in self._ends:
+            node, executor = self._ends.pop(namespace)
+            executor.shutdown()
+            node.destroy_node()
+
+    def make_vehicle(self, robot):
+        spec = self.scenario.robots[robot]
+        node = self._node("controller", f"/{spec.name}")
+        return make_vehicle(node, spec.name, spec.vehicle, lambda: self.now, Transforms(node))
+
+    def add(self, kind, robot=0, **options):
+        self.hardware.append(kind(self, robot, **options))
+        time.sleep(0.05)  # endpoints of one process match within a few milliseconds
+        return self.hardware[-1]
+
+    def exchange(self):
+        _drain(self._ends["/"][1])
+        for device in self.hardware:
+            device.step(self.now)
+        for namespace, (_, executor) in self._ends.items():
+            if namespace != "/":
+                _drain(executor)
+
+    def close(self):
+        for namespace in list(self._ends):
+            self._drop(namespace)
+
+
+@contextlib.contextmanager
+def ros_hangar(scenario):
+    kinds = {robot.vehicle.kind for robot in scenario.robots}
+    for kind, package in (("px4", "px4_msgs"), ("crazyswarm2", "crazyflie_interfaces")):
+        if kind in kinds:
+            provide(package)
+    context = rclpy.Context()
+    context.init()
+    try:
+        with contextlib.closing(RosHangar(scenario, context)) as hangar:
+            yield hangar
+    finally:
+        context.try_shutdown()
+
+
+def _drain(executor):
+    """Within a process, Fast DDS has delivered a message by the time `publish` returns."""
+    with contextlib.suppress(TimeoutException):
+        while True:
+            handler, _, _ = executor.wait_for_ready_callbacks(timeout_sec=0)
+            handler()
+            handler.result()
