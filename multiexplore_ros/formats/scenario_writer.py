@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats.atomic import replace_file
 from multiexplore_ros.formats.octomap import write_bt
 from multiexplore_ros.formats.scenario_types import (
     UNTIL_DONE,
@@ -34,12 +35,8 @@ def save_scenario(scenario: Scenario, folder: Path | str) -> Path:
     if scenario.world.voxels is not None:
         write_bt(folder / MAP_FILE, scenario.world.voxels)
     text = yaml.safe_dump(_document(scenario), sort_keys=False, default_flow_style=None, width=100)
-    path, partial = folder / SCENARIO_FILE, folder / f".{SCENARIO_FILE}.partial"
-    try:
-        partial.write_text(text, encoding="utf-8")  # half a scenario could still be valid YAML
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    path = folder / SCENARIO_FILE
+    replace_file(path, text.encode())  # half a scenario could still be valid YAML
     return path
 
 

@@ -16,6 +16,7 @@ import multiexplore_ros.srv as srv
 from multiexplore_ros.core.control.controller import Controller
 from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.planning.members import robots_in
 from multiexplore_ros.core.team import TICK, UPDATE_PERIOD, Directive, Presence, Situation
 from multiexplore_ros.nodes import beacon_wire, convert, qos, topics
 from multiexplore_ros.nodes.kernels import warm_up_control
@@ -264,7 +265,7 @@ class ControllerNode(OnboardNode):
             neighbours=seen.neighbours,
             weights=seen.weights,
             protected_links=seen.protected,
-            missing=convert.robots_in(situation.missing),
+            missing=robots_in(situation.missing),
             ticks=self._ticker.ticks,
             overruns=self._ticker.overruns,
             battery=float(supervisor.state.battery),

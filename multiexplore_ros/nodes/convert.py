@@ -154,10 +154,6 @@ def path_message(path: Path | None, stamp: Time) -> PathMessage:
     return message
 
 
-def robots_in(mask: int) -> list[int]:
-    return [robot for robot in range(mask.bit_length()) if mask >> robot & 1]
-
-
 def _mask_bytes(mask: int) -> np.ndarray:
     return np.frombuffer(mask.to_bytes(MAX_ROBOTS // 8, "little"), np.uint8)
 

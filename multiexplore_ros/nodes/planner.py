@@ -15,6 +15,7 @@ import multiexplore_ros.msg as msg
 import multiexplore_ros.srv as srv
 from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.planning.members import robots_in
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.planning.planner import Planner
 from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
@@ -141,7 +142,7 @@ class PlannerNode(OnboardNode):
             try:
                 if robot == me:
                     self._core.append(now, target)
-                elif convert.robots_in(self._situation.present)[:1] in ([me], []):
+                elif robots_in(self._situation.present)[:1] in ([me], []):
                     self._core.offer(now, target)
             except InputError as error:
                 self._reject(target.id, target.position, target.dwell, error)

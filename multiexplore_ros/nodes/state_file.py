@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.formats.atomic import replace_file
 
 VERSION = 1
 REFRESH_PERIOD = 5.0  # s between saves while nothing changes
@@ -19,9 +20,7 @@ class SavedState(NamedTuple):
     """Times are on the robot's steady clock, which all its processes share."""
 
     saved: float
-    controller: (
-        int | None
-    )  # the boot number of the controller's process; None if it was never heard
+    controller: int | None  # its process's boot number; None if it was never heard
     mission_start: float | None
     given: int  # how many of the scenario's targets have been given
     planner: dict[str, Any]
@@ -60,6 +59,4 @@ class StateFile:
     def write(self, state: SavedState) -> None:
         """Replace the file at once or not at all. Raises OSError."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        partial = self.path.with_suffix(".partial")
-        partial.write_text(json.dumps({"version": VERSION, **state._asdict()}), encoding="utf-8")
-        partial.replace(self.path)
+        replace_file(self.path, json.dumps({"version": VERSION, **state._asdict()}).encode())

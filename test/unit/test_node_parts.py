@@ -64,7 +64,7 @@ def test_the_state_file_keeps_the_last_whole_state(tmp_path):
     file = StateFile(str(tmp_path / "new"), 1, "uav1")
     assert file.read() is None
     file.write(STATE)
-    file.path.with_suffix(".partial").mkdir()  # so that the next write fails
+    file.path.with_name(f".{file.path.name}.partial").mkdir()  # so that the next write fails
     with pytest.raises(OSError):
         file.write(STATE._replace(given=3))
     assert file.read() == STATE
