@@ -135,7 +135,7 @@ def _processes(scenario: Scenario, arguments: argparse.Namespace) -> list[Proces
 
 def _supervise(children: Children, processes: list[Process], stay: bool) -> None:
     """Until the simulator ends. It is the first to be stopped, so that it can finish the log."""
-    from multiexplore_ros.nodes.processes import BAD_INPUT
+    from multiexplore_ros.nodes.graph import BAD_INPUT
 
     vital, mourned = {process.label for process in processes if process.respawn}, set[str]()
     try:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 Value = bool | int | float | str
 SIMULATOR = "simulator"
+BAD_INPUT = 2  # a node's exit status when another start would end the same way
 
 
 class Process(NamedTuple):

@@ -11,9 +11,8 @@ import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 
-from multiexplore_ros.nodes.graph import Process
+from multiexplore_ros.nodes.graph import BAD_INPUT, Process
 
-BAD_INPUT = 2  # a node's exit status when another start would end the same way
 MAX_RESTARTS, RESTART_WINDOW = 3, 60.0  # of one node, within so many seconds
 GRACE = 15.0  # s between asking a process to end and killing it
 _PR_SET_PDEATHSIG = 1

@@ -27,8 +27,8 @@ from multiexplore_ros.core.declaration import (
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.formats.resources import find_scenario
 from multiexplore_ros.formats.scenario import Scenario, load_scenario
+from multiexplore_ros.nodes.graph import BAD_INPUT
 
-BAD_INPUT = 2
 IDLE_WAIT = 0.1  # s for which a loop may sleep before it looks at `stopping` again
 _stopping = threading.Event()
 
@@ -94,14 +94,19 @@ class Shell(Node):
 
 
 def run_node(make: Callable[[], Shell]) -> int:
-    """A node's whole life. SIGINT and SIGTERM end it in order; bad input gives status 2."""
+    """A node's whole life. SIGINT and SIGTERM end it in order.
+
+    Only an error at start-up gives BAD_INPUT: a node that fails in flight must be started again.
+    """
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: _stopping.set())
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    failure = BAD_INPUT
     try:
         node = make()
         try:
             node.refuse_unknown_parameters()
+            failure = 1
             return node.run()
         finally:
             node.close()
@@ -109,7 +114,7 @@ def run_node(make: Callable[[], Shell]) -> int:
             node.destroy_node()
     except (InputError, OSError) as error:
         print(f"multiexplore: {error}", file=sys.stderr)
-        return BAD_INPUT
+        return failure
     finally:
         rclpy.try_shutdown()
 

@@ -1,6 +1,8 @@
 """Single nodes over real DDS, with the test playing everything around them."""
 
 import math
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -288,3 +290,21 @@ def test_a_bad_parameter_ends_a_node_with_the_cause(tmp_path, parameters, cause)
     with Swarm([process], tmp_path) as swarm:
         assert swarm.wait(process.label) == 2
         assert cause in swarm.children.last_words(process.label)
+
+
+FAILING_NODE = """
+import sys
+from multiexplore_ros.nodes.shell import Shell, run_node
+
+class Failing(Shell):
+    def run(self):
+        raise OSError(28, "No space left on device")
+
+sys.exit(run_node(lambda: Failing("failing")))
+"""
+
+
+def test_an_error_after_start_up_is_not_bad_input_so_the_node_is_started_again():
+    ended = subprocess.run([sys.executable, "-c", FAILING_NODE], capture_output=True, text=True)
+    assert ended.returncode == 1
+    assert "No space left" in ended.stderr and "Traceback" not in ended.stderr
