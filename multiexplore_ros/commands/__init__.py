@@ -6,6 +6,7 @@ This module holds the arguments that several commands share.
 from __future__ import annotations
 
 import argparse
+import sys
 from typing import TYPE_CHECKING, Any
 
 from multiexplore_ros.core.declaration import SettingError
@@ -65,3 +66,12 @@ def scenario_from(arguments: argparse.Namespace) -> Scenario:
         return load_scenario(find_scenario(arguments.scenario), parameter_overrides(arguments))
     except SettingError as error:
         raise InputError(f"--set: {error}") from None
+
+
+def check_and_warn(scenario: Scenario) -> None:
+    """Raise an InputError if the scenario cannot be flown; else print what may not be meant."""
+    from multiexplore_ros.feasibility import cautions, check_scenario
+
+    check_scenario(scenario)
+    for caution in cautions(scenario):
+        print(f"warning: {caution}", file=sys.stderr)

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import sys
 
-from multiexplore_ros.commands import add_parameter_arguments, add_scenario_argument, scenario_from
+from multiexplore_ros.commands import (
+    add_parameter_arguments,
+    add_scenario_argument,
+    check_and_warn,
+    scenario_from,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,11 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     scenario = scenario_from(arguments)
 
-    from multiexplore_ros.feasibility import cautions, check_scenario
-
-    check_scenario(scenario)
-    for caution in cautions(scenario):
-        print(f"warning: {caution}", file=sys.stderr)
+    check_and_warn(scenario)
 
     world, limits = scenario.world, scenario.parameters
     size = " × ".join(f"{side:g}" for side in world.high - world.low)

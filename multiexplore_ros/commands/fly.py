@@ -14,7 +14,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from multiexplore_ros.commands import add_parameter_arguments, add_scenario_argument, scenario_from
+from multiexplore_ros.commands import (
+    add_parameter_arguments,
+    add_scenario_argument,
+    check_and_warn,
+    scenario_from,
+)
 from multiexplore_ros.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,7 +54,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from multiexplore_ros.feasibility import check_scenario
     from multiexplore_ros.formats.flight_log import SUMMARY, check_folder
     from multiexplore_ros.formats.scenario import save_scenario
     from multiexplore_ros.nodes.isolation import loopback_environment, private_domain
@@ -64,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     for module in ("rclpy", "multiexplore_ros.msg"):  # the command line explains a missing one
         importlib.import_module(module)
     print("Preparing; the first time, this compiles for a minute or two.", flush=True)
-    check_scenario(scenario)
+    check_and_warn(scenario)
     warm_up_all()
     with (
         private_domain(arguments.domain) as domain,
@@ -88,8 +92,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_numbers(arguments: argparse.Namespace) -> None:
-    if not 0 <= arguments.seed < 2**63:
-        raise InputError(f"--seed: must be 0 or more, not {arguments.seed}")
+    from multiexplore_ros.nodes.isolation import MAX_DOMAIN
+
+    for flag, value, most in (
+        ("--seed", arguments.seed, 2**63 - 1),
+        ("--domain", arguments.domain, MAX_DOMAIN),
+    ):
+        if value is not None and not 0 <= value <= most:
+            raise InputError(f"{flag}: must be 0 to {most}, not {value}")
     for flag, value, most in (
         ("--time-limit", arguments.time_limit, 1e9),
         ("--speed", arguments.speed, 1e3),

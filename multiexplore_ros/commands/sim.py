@@ -10,7 +10,12 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from multiexplore_ros.commands import add_parameter_arguments, add_scenario_argument, scenario_from
+from multiexplore_ros.commands import (
+    add_parameter_arguments,
+    add_scenario_argument,
+    check_and_warn,
+    scenario_from,
+)
 from multiexplore_ros.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,7 +48,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from multiexplore_ros.feasibility import check_scenario
     from multiexplore_ros.formats.flight_log import check_folder
 
     if not arguments.time_limit > 0:
@@ -53,10 +57,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out is not None:
         check_folder(arguments.out, arguments.overwrite)
     scenario = scenario_from(arguments)
+    check_and_warn(scenario)
     if arguments.no_guard:
         unguarded = dataclasses.replace(scenario.parameters, guard=False)
         scenario = dataclasses.replace(scenario, parameters=unguarded)
-    check_scenario(scenario)
     summary = _fly(scenario, arguments)
     print(describe(summary))
     if arguments.out is not None:

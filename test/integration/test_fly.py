@@ -27,9 +27,10 @@ ROOM = {"bounds": {"min": [0, 0, 0], "max": [8, 6, 3]}}
 def fly():
     started = []
 
-    def start(*arguments):
+    def start(*arguments, **options):
         command = [sys.executable, "-m", "multiexplore_ros", "fly", *map(str, arguments)]
-        started.append(subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True))
+        options |= {"cwd": ROOT, "stdout": subprocess.PIPE, "text": True}
+        started.append(subprocess.Popen(command, **options))
         return started[-1]
 
     yield start
@@ -96,9 +97,15 @@ def test_a_flight_with_a_station_a_pilot_and_a_killed_node(tmp_path, fly):
     assert flight.summary["mission_time"] > 8 + 3
 
 
+def as_a_background_job():
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def test_ctrl_c_leaves_a_readable_log_and_no_process(tmp_path, fly):
-    scenario = lone_robot(tmp_path, {"position": [6, 3, 1], "dwell": 300})
-    process = fly(scenario, "--out", tmp_path / "run")
+    scenario = lone_robot(tmp_path, {"position": [6, 3, 1], "dwell": "until done"})
+    options = {"stderr": subprocess.STDOUT, "preexec_fn": as_a_background_job}
+    process = fly(scenario, "--out", tmp_path / "run", **options)
+    read_until(process, "the robot stays until an operator says done")
     read_until(process, "the mission begins")
     children = children_of(process)
     process.send_signal(signal.SIGINT)
@@ -120,7 +127,8 @@ def test_ctrl_c_leaves_a_readable_log_and_no_process(tmp_path, fly):
 def test_bad_arguments_start_nothing(tmp_path, capsys, arguments, cause):
     scenario = lone_robot(tmp_path, {"position": [6, 3, 1]})
     assert cli.main(["fly", str(scenario), "--out", str(tmp_path / "run"), *arguments]) == 2
-    assert cause in capsys.readouterr().err
+    out, err = capsys.readouterr()
+    assert cause in err and "Preparing" not in out
     assert not (tmp_path / "run").exists()
 
 

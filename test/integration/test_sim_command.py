@@ -67,6 +67,11 @@ def test_flags_reach_the_robots_and_a_time_limit_fails_the_run(file, tmp_path):
     assert (flight.summary["ending"], flight.summary["complete"]) == ("time limit", False)
 
 
+def test_the_warnings_of_check_are_printed(file, capsys):
+    assert sim(file, "--set", "guard=false", "--time-limit", 0.1) == 1
+    assert "nothing enforces the limits" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
