@@ -60,7 +60,7 @@ class NoAnswer(FleetError, TimeoutError):
 
 
 class Refused(FleetError):
-    """A robot refused a request, which has changed nothing."""
+    """A request was refused, and has changed nothing."""
 
 
 class TargetFailed(FleetError):
@@ -212,7 +212,7 @@ class Fleet:
 
         Each robot gets it as soon as it is discovered, whatever the others do, and `on_reply`
         gets each answer as it comes. Only `takeoff` and `start`, which arm, are sent to nobody
-        unless everybody has been heard.
+        unless everybody has been heard, and none shows another fleet, team or limits.
         """
         if command not in COMMANDS:
             raise InputError(f"{command!r} is no command; use one of {', '.join(COMMANDS)}")
@@ -249,7 +249,10 @@ class Fleet:
                 name for name in robots or self._state.names() if name not in speaking
             ] + unheard
 
-        if not until(lambda: self._state.names() and not absent(), self.timeout):
+        complete = until(lambda: self._state.names() and not absent(), self.timeout)
+        if difference := self._state.disagreement():
+            raise Refused(f"{command} was not sent: {difference}; give all the same scenario file")
+        if not complete:
             if not self._state.names():
                 raise self._nobody()
             raise NoAnswer(f"{command} was not sent: no word from {', '.join(absent())}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 import time
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,6 +16,12 @@ SILENT_AFTER = 2.0  # s without a status
 WITH_TEAM = ("waiting", "mission", "holding")  # the phases in which a robot is part of the graph
 REMEMBERED_TARGETS = 50_000
 _STATES = {state.label: state for state in TargetState}
+_SHARED = {  # the fields of a status that the whole team must agree on
+    "fleet": "the fleet's name",
+    "team_size": "the number of robots",
+    "separation_limit": "separation",
+    "clearance_limit": "obstacle_clearance",
+}
 
 
 class RobotStatus(NamedTuple):
@@ -101,6 +108,19 @@ class FleetState:
         with self._lock:
             heard = {message.robot for _, message in self._statuses.values()}
             return [robot for robot in range(self.team_size) if robot not in heard]
+
+    def disagreement(self) -> str:
+        """A sign that two robots have different scenario files; empty if their status has none."""
+        with self._lock:
+            now = time.monotonic()
+            heard = [message for at, message in self._statuses.values() if now - at <= SILENT_AFTER]
+        for a, b in itertools.combinations(sorted(heard, key=lambda message: message.name), 2):
+            for field, words in _SHARED.items():
+                if getattr(a, field) != getattr(b, field):
+                    return f"{a.name} and {b.name} differ in {words}"
+            if a.robot == b.robot:
+                return f"{a.name} and {b.name} have the same place in the list of robots"
+        return ""
 
     def robots(self) -> dict[str, RobotStatus]:
         now = time.monotonic()

@@ -22,9 +22,10 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.profiles import load_profile
-from multiexplore_ros.nodes import markers
+from multiexplore_ros.nodes import fleet_state, markers
 from multiexplore_ros.nodes.clicks import flyable_point
 from multiexplore_ros.nodes.fleet_state import WITH_TEAM, FleetState
+from multiexplore_ros.nodes.isolation import private_domain
 from multiexplore_ros.report import colours
 from multiexplore_ros.vehicles.phases import Command, Phase
 
@@ -38,7 +39,18 @@ TEAM = np.array([2.0, 2.0, 1.7])
 
 def status(robot, **fields):
     usual = {"phase": "mission", "role": "connector", "position": np.array([robot, 0.0, 1.0])}
-    return msg.Status(name=f"uav{robot + 1}", robot=robot, team_size=3, **usual | fields)
+    usual |= {"name": f"uav{robot + 1}", "team_size": 3}
+    return msg.Status(robot=robot, **usual | fields)
+
+
+@pytest.fixture
+def lonely_fleet(monkeypatch):
+    """A client in an empty domain, for which a status never grows old."""
+    monkeypatch.setattr(fleet_state, "SILENT_AFTER", math.inf)
+    with private_domain() as domain:
+        monkeypatch.setenv("ROS_DOMAIN_ID", str(domain))
+        with client.Fleet(timeout=0.01) as fleet:
+            yield fleet
 
 
 def test_the_words_are_the_supervisors():
@@ -60,6 +72,28 @@ def test_a_team_target_ends_with_its_robot_in_whichever_order_the_news_comes(ord
         state.take_progress(msg.Progress(id="x", robot=robot, state=label))
     state.take_progress(msg.Progress(id="x", robot="uav2", state="unheard of"))
     assert [(t.robot, t.state.label) for t in state.targets("x")] == [("uav2", "traveling")]
+
+
+@pytest.mark.parametrize(
+    ("odd", "cause"),
+    [
+        (status(2, fleet=7), "uav1 and uav3 differ in the fleet's name"),
+        (status(2, team_size=4), "the number of robots"),
+        (status(2, separation_limit=0.5), "separation"),
+        (status(2, clearance_limit=0.5), "obstacle_clearance"),
+        (status(1, name="uav3"), "uav2 and uav3 have the same place"),
+    ],
+)
+def test_robots_with_different_scenario_files_are_not_armed(lonely_fleet, odd, cause):
+    for message in (status(0), status(1), status(2)):
+        lonely_fleet._state.take_status(message)
+    with pytest.raises(client.Unconfirmed):  # it is sent, and nobody is there to answer
+        lonely_fleet.command("start")
+    lonely_fleet._state.take_status(odd)
+    with pytest.raises(client.Refused, match=cause):
+        lonely_fleet.command("start")
+    with pytest.raises(client.Unconfirmed):
+        lonely_fleet.command("land")
 
 
 def test_the_table_fits_80_columns_and_keeps_text_as_text():
