@@ -94,12 +94,14 @@ def run(arguments: argparse.Namespace) -> int:
 def _check_numbers(arguments: argparse.Namespace) -> None:
     from multiexplore_ros.nodes.isolation import MAX_DOMAIN
 
-    for flag, value, most in (
+    if arguments.wall_clock and arguments.speed is not None:
+        raise InputError("--speed: cannot go with --wall-clock, which keeps real time")
+    for flag, number, highest in (
         ("--seed", arguments.seed, 2**63 - 1),
         ("--domain", arguments.domain, MAX_DOMAIN),
     ):
-        if value is not None and not 0 <= value <= most:
-            raise InputError(f"{flag}: must be 0 to {most}, not {value}")
+        if number is not None and not 0 <= number <= highest:
+            raise InputError(f"{flag}: must be 0 to {highest}, not {number}")
     for flag, value, most in (
         ("--time-limit", arguments.time_limit, 1e9),
         ("--speed", arguments.speed, 1e3),

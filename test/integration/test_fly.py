@@ -120,6 +120,7 @@ def test_ctrl_c_leaves_a_readable_log_and_no_process(tmp_path, fly):
     "arguments, cause",
     [
         (["--speed", "0"], "--speed"),
+        (["--speed", "2", "--wall-clock"], "cannot go with"),
         (["--domain", "300"], "0 to 232"),
         (["--set", "sensing_rang=3"], "did you mean sensing_range"),
     ],
