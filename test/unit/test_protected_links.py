@@ -5,6 +5,7 @@ import pytest
 from support.ideal_team import BOUNDS, IdealTeam, connected, line
 
 from multiexplore_ros.core.connectivity.beacon import BEACON
+from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.team import NOBODY, Directive, Mode, Presence
 from multiexplore_ros.core.world.world import World
 
@@ -133,3 +134,13 @@ def test_a_twin_beyond_earshot_is_counted_as_a_duplicate():
     for _ in team.fly(5):
         team.robots[3].update()  # its counter runs ahead
     assert team.robots[0].telemetry().dropped["duplicate_id"] > 0
+
+
+def test_one_wild_estimate_does_not_spoil_the_listeners_own_beacon():
+    listener, speaker = IdealTeam(line(2), Parameters(policy="paper")).run(1).robots
+    beacon = speaker.update().copy()
+    beacon["iterate"] = 9000.0
+    listener.receive(beacon)
+    speaker.receive(listener.update().copy())
+    assert not listener.telemetry().dropped["malformed"]
+    assert not speaker.telemetry().dropped["malformed"]

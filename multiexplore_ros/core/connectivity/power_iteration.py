@@ -49,6 +49,12 @@ def _track_average(network: Record, which: int, value: float) -> None:
 
 
 @kernel
+def _component(x: float, length: float) -> float:
+    """ν_i, of a unit vector. Unbounded, one wild neighbour would spoil this robot's own beacon."""
+    return clamp(x / length, -1.0, 1.0)
+
+
+@kernel
 def iterate_power(network: Record) -> None:
     """Advance the estimator by one update; set λ2 and the neighbourhood's Fiedler components."""
     estimate = network.estimate
@@ -61,8 +67,8 @@ def iterate_power(network: Record) -> None:
     for n in range(network.neighbour_count):
         robot = network.neighbours[n]
         laplacian += network.peers[robot].weight * (x - network.beacons[robot].iterate)
-        estimate.fiedler[robot] = network.beacons[robot].iterate / length
-    estimate.fiedler[network.robot] = x / length
+        estimate.fiedler[robot] = _component(network.beacons[robot].iterate, length)
+    estimate.fiedler[network.robot] = _component(x, length)
     rate = -DEFLATION_GAIN * mean - LAPLACIAN_GAIN * laplacian - NORM_GAIN * (mean_square - 1) * x
     estimate.iterate = clamp(x + UPDATE_PERIOD * rate, -math.sqrt(BOUND), math.sqrt(BOUND))
     estimate.lambda2 = max(NORM_GAIN / LAPLACIAN_GAIN * (1 - mean_square), 0.0)
