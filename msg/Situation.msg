@@ -16,7 +16,6 @@ uint8[] members_presence
 uint8[] members_role
 uint8[] members_mode
 uint8[] members_fixed
-uint8[] members_linked
 uint8[] members_has_target
 float64[] members_age
 float64[] members_position

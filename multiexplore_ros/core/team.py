@@ -79,7 +79,6 @@ MEMBER = np.dtype(
         ("role", "u1"),
         ("mode", "u1"),
         ("fixed", "?"),
-        ("linked", "?"),  # this robot protects a link to it, or did when it fell silent or left
         ("has_target", "?"),
         ("age", "f8"),  # s since the news was true
         ("position", "f8", 3),

@@ -130,7 +130,6 @@ def list_members(network: Record, members: Records, masks: NDArray[np.uint8]) ->
         count += 1
         row.robot, row.presence, row.role, row.mode = robot, peer.presence, news.role, news.mode
         row.fixed, row.has_target = news.flags & FLAG_FIXED != 0, news.flags & FLAG_HAS_TARGET != 0
-        row.linked = peer.held
         row.age = 0.0 if robot == network.robot else network.now - peer.born
         store(row.position, vec(news.position))
         store(row.target, add_scaled(vec(news.position), vec(news.target), 0.1))
