@@ -1,8 +1,7 @@
 """Feeds damaged Beacon messages to a flying controller.
 
 A long run, in which an index out of bounds raises an error:
-    export NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(mktemp -d)
-    PYTHONPATH=test python -m support.beacon_fuzz 600
+    NUMBA_BOUNDSCHECK=1 PYTHONPATH=test python -m support.beacon_fuzz 600
 """
 
 import faulthandler

@@ -2,13 +2,13 @@
 
 import array
 import gzip
-import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.file_fuzz import encode_full
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.world.voxels import Voxels
@@ -37,24 +37,6 @@ def same(a, b):
     return (a.resolution, rows(a.occupied), rows(a.free)) == (
         b.resolution, rows(b.occupied), rows(b.free),
     )  # fmt: skip
-
-
-def encode_full(voxels, colour=b"", occupied=2.0):
-    """The full encoding, by plain recursion."""
-    leaves = [(*cube, occupied) for cube in voxels.occupied.tolist()]
-    leaves += [(*cube, -0.4) for cube in voxels.free.tolist()]
-
-    def node(inside, size):
-        if inside[0][3] == size:
-            return struct.pack("<f", inside[0][4]) + colour + b"\0"
-        half, children = size // 2, {}
-        for leaf in inside:
-            child = sum(((leaf[k] + 32768) // half & 1) << k for k in range(3))
-            children.setdefault(child, []).append(leaf)
-        head = struct.pack("<f", 3.5) + colour + bytes([sum(1 << child for child in children)])
-        return head + b"".join(node(children[child], half) for child in sorted(children))
-
-    return node(leaves, 65536)
 
 
 @pytest.fixture(scope="module")
