@@ -114,6 +114,8 @@ class Visits:
         if (robot, id) not in self._known:
             offered = self._known.get((NOBODY, id))
             candidates = [offered] if offered else []
+            if robot == NOBODY:  # the winner's event can overtake the auctioneer's
+                candidates += [v for v in self.all if v.id == id]
             candidates += [v for v in self._open.get(robot, ()) if v.state == SCHEDULED]
             visit = next((v for v in candidates if v.position == position), None)
             visit = visit or self._add(Visit(id, robot, progress.position, progress.dwell, t))

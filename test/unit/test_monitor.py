@@ -164,6 +164,13 @@ def test_targets_given_in_flight_are_followed_to_their_end():
     )
 
 
+def test_a_team_target_counts_once_if_its_winner_is_heard_before_its_auctioneer():
+    monitor = Monitor(scenario(*PAIR))
+    for robot in (1, NOBODY):
+        monitor.visits.note(0, Progress("job", TargetState.QUEUED, "", robot, HERE, 0.0))
+    assert [(visit.id, visit.robot) for visit in monitor.visits.all] == [("job", 1)]
+
+
 def test_a_mission_without_progress_ends_with_the_reason():
     monitor = Monitor(scenario(explorer(HERE, (25, 5, 5)), PAIR[1]))
     tell(monitor, 0, "uav1-1", "traveling", (25.0, 5.0, 5.0))
