@@ -1,8 +1,10 @@
 """A target's life: queueing, travel, dwell, changes on the way, and restarts."""
 
+import itertools
 import json
 import math
 
+import numpy as np
 import pytest
 from support.planning_team import BOUNDS, Team, row
 
@@ -261,6 +263,26 @@ def test_a_new_map_changes_only_a_path_that_it_blocks(team):
     team.step()
     assert team.last(id).state is TargetState.REJECTED
     assert team.last(id).reason.startswith("the map changed")
+
+
+@pytest.mark.parametrize("hollow", [False, True])
+def test_a_map_that_shows_the_robot_as_an_obstacle_costs_it_no_target(team, hollow):
+    ids = [team.append(0, Target(place)) for place in (A, B, C)]
+    team.run(1)
+    planner, here = team.planners[0], np.array(team.positions[0])
+    blob = [(here - 0.3, here + 0.3)]
+    if hollow:  # as a scan of the airframe is
+        faces = itertools.product(0.55 * np.eye(3), (0, 1))
+        blob = [(here - 0.3 + far * step, here + 0.3 - (1 - far) * step) for step, far in faces]
+    planner.set_world(World(BOUNDS, blob))
+    team.run(3)
+    assert planner.pending == 3 and planner.stuck.startswith("the start")
+    assert team.states(ids[0]) == ["queued", "traveling", "queued"]
+
+    planner.set_world(team.world)
+    team.finish()
+    assert [team.last(id).state for id in ids] == [TargetState.DONE] * 3
+    assert planner.stuck is None
 
 
 def test_a_target_beyond_the_relay_chain_is_rejected():

@@ -43,11 +43,16 @@ class NoPath(InputError):
     """No path leads to a goal. The message gives the reason."""
 
 
+class HemmedIn(NoPath):
+    """The start is to blame, not the goal: the map has an obstacle on top of the robot."""
+
+
 class PathFinder:
     """Plans paths in one world. A plan does not depend on the plans made before it."""
 
     def __init__(self, world: World, parameters: Parameters) -> None:
         self.world = world
+        self._clearance = parameters.obstacle_clearance
         margin = np.minimum(
             _FENCE_MARGIN * parameters.tracking_margin, (world.high - world.low) / 2
         )
@@ -85,6 +90,8 @@ class PathFinder:
         if route is None:
             route = _first(router.route_near(goal, tolerance) for router in routers)
         if route is None:
+            if end is not None and self.world.clearance(start, self._clearance) < self._clearance:
+                raise HemmedIn(f"the start {_text(start)} is hemmed in by obstacles")
             raise NoPath(self._obstruction(start, goal, tolerance, is_free=end is not None))
         return Path(smooth(space, route, _CONTROL_SPACING * self.fields[0].spacing))
 
@@ -104,7 +111,7 @@ class PathFinder:
         if world.is_occupied(goal):
             raise NoPath(f"{_text(goal)} is inside an obstacle")
         if world.clearance(start, 1.0) == 0:
-            raise NoPath(f"the start {_text(start)} is inside an obstacle")
+            raise HemmedIn(f"the start {_text(start)} is inside an obstacle")
 
     def _nearest_free(self, goal: Vec, tolerance: float) -> Vec | None:
         """The goal, pushed out of the margins of the geofence and the obstacles."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from multiexplore_ros.core.planning.astar import NoPath
+from multiexplore_ros.core.planning.astar import HemmedIn, NoPath
 from multiexplore_ros.core.planning.bids import prime_bid
 from multiexplore_ros.core.planning.members import in_role, stations, teammates
 from multiexplore_ros.core.planning.regroup import Regroup
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.planning.queue import Entry, TargetQueue
 
 _PLANS_PER_UPDATE = 8  # a long run of unreachable targets must not silence the planner
+_RETRY_PERIOD = 1.0  # s between the plans of a robot that is hemmed in
 _IDLE = Directive()
 
 
@@ -39,15 +40,17 @@ class Explorer:
         self._speed = speed
         self._is_prime = False
         self._was_paused = False
+        self._hemmed_in: str | None = None  # why the last plan could not leave the start
+        self._retry_in = 0.0  # s
 
     @property
     def stuck(self) -> str | None:
         """Why this robot cannot go on with its targets, if it cannot."""
         if self._queue.head is None or (self.visit and self.visit.anchored):
             return None
-        if self.visit is None or self.regroup.paused:
+        if self.regroup.paused:
             return self.regroup.stuck
-        return self.visit.recovery.stuck
+        return self.visit.recovery.stuck if self.visit else self._hemmed_in
 
     def update(self, now: float, dt: float, situation: Situation) -> None:
         """Go on by dt seconds."""
@@ -56,7 +59,8 @@ class Explorer:
         if self.visit is not None:
             self._go_on(now, dt, situation, self.visit)
         may_travel = situation.mode == Mode.MISSION and not self.regroup.paused
-        if may_travel and self.visit is None and self._queue.head is not None:
+        self._retry_in -= dt
+        if may_travel and self.visit is None and self._retry_in <= 0:
             self._begin(situation)
         self._take_part(now, situation)
         directive = self._direct()
@@ -73,17 +77,18 @@ class Explorer:
             self.visit.journey.move_to(chart, situation)
         except NoPath as error:
             if self.visit.entry is self._queue.head:
-                self._reject(self.visit.entry, f"the map changed: {error}")
+                self._fail(self.visit.entry, error, "the map changed: ")
 
     def _begin(self, situation: Situation) -> None:
+        self._hemmed_in = None
         for _ in range(_PLANS_PER_UPDATE):
             entry = self._queue.head
-            if entry is None:
+            if entry is None or self._hemmed_in:
                 return
             try:
                 self.visit = Visit(self._robot, self._chart, situation, entry)
             except NoPath as error:
-                self._reject(entry, str(error))
+                self._fail(entry, error)
             else:
                 self._queue.mark(entry, TargetState.TRAVELING)
                 return
@@ -192,6 +197,16 @@ class Explorer:
         if self.regroup.paused:
             return Directive(role)
         return Directive(role, path, target, speed, lead=self._is_prime)
+
+    def _fail(self, entry: Entry, error: NoPath, context: str = "") -> None:
+        """A map that shows the drone itself as an obstacle must not cost it its whole queue."""
+        if not isinstance(error, HemmedIn):
+            self._reject(entry, f"{context}{error}")
+            return
+        self._hemmed_in, self._retry_in = str(error), _RETRY_PERIOD
+        if entry.state is not TargetState.QUEUED:
+            self._queue.mark(entry, TargetState.QUEUED, f"{context}{error}")
+        self._end_visit()
 
     def _reject(self, entry: Entry, reason: str) -> None:
         self._queue.close(entry, TargetState.REJECTED, reason)
