@@ -212,7 +212,7 @@ class Fleet:
 
         Each robot gets it as soon as it is discovered, whatever the others do, and `on_reply`
         gets each answer as it comes. Only `takeoff` and `start`, which arm, are sent to nobody
-        unless everybody has been heard, and none shows another fleet, team or limits.
+        unless everybody has been heard, and none shows another fleet's name or limits.
         """
         if command not in COMMANDS:
             raise InputError(f"{command!r} is no command; use one of {', '.join(COMMANDS)}")

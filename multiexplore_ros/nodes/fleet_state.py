@@ -16,9 +16,8 @@ SILENT_AFTER = 2.0  # s without a status
 WITH_TEAM = ("waiting", "mission", "holding")  # the phases in which a robot is part of the graph
 REMEMBERED_TARGETS = 50_000
 _STATES = {state.label: state for state in TargetState}
-_SHARED = {  # the fields of a status that the whole team must agree on
+_SHARED = {  # what every status must agree on; not the team's size, since a robot may join
     "fleet": "the fleet's name",
-    "team_size": "the number of robots",
     "separation_limit": "separation",
     "clearance_limit": "obstacle_clearance",
 }

@@ -78,14 +78,13 @@ def test_a_team_target_ends_with_its_robot_in_whichever_order_the_news_comes(ord
     ("odd", "cause"),
     [
         (status(2, fleet=7), "uav1 and uav3 differ in the fleet's name"),
-        (status(2, team_size=4), "the number of robots"),
         (status(2, separation_limit=0.5), "separation"),
         (status(2, clearance_limit=0.5), "obstacle_clearance"),
         (status(1, name="uav3"), "uav2 and uav3 have the same place"),
     ],
 )
 def test_robots_with_different_scenario_files_are_not_armed(lonely_fleet, odd, cause):
-    for message in (status(0), status(1), status(2)):
+    for message in (status(0, team_size=2), status(1, team_size=2), status(2)):  # one joins
         lonely_fleet._state.take_status(message)
     with pytest.raises(client.Unconfirmed):  # it is sent, and nobody is there to answer
         lonely_fleet.command("start")
