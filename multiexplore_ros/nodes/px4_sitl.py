@@ -23,10 +23,12 @@ MAX_INSTANCE = 254  # its system id, one more, is a byte
 _CATCH_UP = 1.25  # times the cruise speed; a lagging vehicle would break the speed limit
 _PARAMETERS = {
     "COM_RC_IN_MODE": "4",  # no radio control
-    "NAV_DLL_ACT": "0",  # no MAVLink ground station
     "COM_OBL_RC_ACT": "4",  # land if the setpoints stop
     "SIM_BAT_DRAIN": "3600",  # s
 }
+# There is no MAVLink ground station. Before 1.18, PX4_PARAM_ variables cannot say so: one that
+# equals the firmware's default is dropped, and the x500's airframe then changes that default.
+_STARTUP = ". etc/init.d-posix/rcS\nparam set NAV_DLL_ACT 0\n"
 _SIH = {
     "PX4_SYS_AUTOSTART": "10040",
     "PX4_SIM_MODEL": "sihsim_quadx",
@@ -104,7 +106,10 @@ class SitlSwarm:
     def _autopilot(self, name: str, model: dict[str, str]) -> Program:
         home = self._folder / name
         home.mkdir(parents=True)
+        startup = home / "startup.sh"
+        startup.write_text(_STARTUP)
         argv = [self._build / "bin" / "px4", "-i", self._flyers[name], "-d", "-w", home]
+        argv += ["-s", startup.name]  # PX4 hands this to a shell, unquoted
         environment = {
             **{f"PX4_PARAM_{key}": value for key, value in _PARAMETERS.items()},
             "PX4_PARAM_MPC_XY_VEL_MAX": f"{_CATCH_UP * self._scenario.parameters.cruise_speed:g}",

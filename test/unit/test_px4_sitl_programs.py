@@ -3,6 +3,7 @@
 import dataclasses
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -63,6 +64,23 @@ def test_gazebo_gets_the_world_and_px4s_environment(px4, tmp_path, monkeypatch):
         pose = [float(value) for value in instance.environment["PX4_GZ_MODEL_POSE"].split(",")]
         assert spec.vehicle.origin == tuple(pose[:3])
         assert instance.environment["GZ_IP"] == "127.0.0.1"
+
+
+def test_an_airframe_cannot_make_px4_wait_for_a_ground_station(px4):
+    argv = swarm(px4).sih()[1][0].argv
+    home, script = Path(argv[argv.index("-w") + 1]), argv[argv.index("-s") + 1]
+    stock = home / "etc" / "init.d-posix" / "rcS"
+    stock.parent.mkdir(parents=True)
+    stock.write_text('alias param="echo $1"\nparam set-default NAV_DLL_ACT 2\n')
+    said = subprocess.check_output(f"/bin/sh {script} 7", shell=True, cwd=home, text=True)
+    assert said.splitlines() == ["7 set-default NAV_DLL_ACT 2", "7 set NAV_DLL_ACT 0"]
+
+
+def test_px4_is_held_under_the_speed_limit(px4):
+    fleet, programs = swarm(px4).sih()
+    for program in programs:
+        cap = float(program.environment["PX4_PARAM_MPC_XY_VEL_MAX"])
+        assert fleet.parameters.cruise_speed < cap < fleet.parameters.speed_limit
 
 
 def test_what_is_missing_is_named(px4, tmp_path):
