@@ -56,6 +56,8 @@ class SitlSwarm:
             raise InputError(f"the agent's port must be from 1024 to 65535, not {port}")
         if folder.exists():  # PX4 would load the parameters that it saved there
             raise InputError(f"{folder}: holds an earlier run; choose another folder")
+        if any(letter.isspace() for letter in str(folder.resolve())):
+            raise InputError(f"{folder}: PX4 cannot start in a path with spaces; choose another")
         self._scenario, self._folder, self._port, self._loopback = scenario, folder, port, loopback
         self._flyers = {
             spec.name: robot + 1 for robot, spec in enumerate(scenario.robots) if not spec.fixed

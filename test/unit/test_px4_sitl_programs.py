@@ -97,3 +97,10 @@ def test_an_earlier_runs_folder_is_refused(px4):
     swarm(px4).sih()
     with pytest.raises(InputError, match="holds an earlier run"):
         swarm(px4)
+
+
+def test_a_folder_that_px4s_scripts_would_split_is_refused(px4, tmp_path):
+    (tmp_path / "link").symlink_to(px4)
+    for folder in (tmp_path / "first flight", tmp_path / "link" / "out"):
+        with pytest.raises(InputError, match="path with spaces"):
+            SitlSwarm(parse_scenario(MISSION), px4, folder, 8888, loopback=True)
