@@ -12,6 +12,8 @@ import time
 import pytest
 import yaml
 
+from multiexplore_ros.core.world.voxels import Voxels
+from multiexplore_ros.formats.octomap import encode_binary
 from multiexplore_ros.formats.resources import resource
 
 # `import launch` would succeed without it: the folder launch/ is a namespace package.
@@ -152,6 +154,32 @@ def test_nodes_that_refuse_their_parameters_are_not_started_again(launch, tmp_pa
     run.status()
     assert run.output.count("cruise_speed?") == 2
     assert len(run.pids()) == 2
+
+
+def test_a_robot_waits_for_a_map_that_was_latched_in_another_frame(launch, tmp_path, monkeypatch):
+    tf2_ros = pytest.importorskip("tf2_ros", reason="needs tf2_ros")
+    octomap_msgs = pytest.importorskip("octomap_msgs.msg", reason="needs octomap_msgs")
+    from geometry_msgs.msg import TransformStamped
+    from support.swarm import Swarm
+
+    from multiexplore_ros.nodes import qos, topics
+
+    wall = octomap_msgs.Octomap(id="OcTree", binary=True, resolution=0.2)
+    wall.header.frame_id = "lab"
+    wall.data.frombytes(encode_binary(Voxels.from_boxes([((0, 0, 0), (0.2, 5, 3))], 0.2)))
+    lab = TransformStamped(child_frame_id="lab")
+    lab.header.frame_id, lab.transform.translation.x = "map", 4.0
+
+    with Swarm([], tmp_path) as swarm:
+        swarm.node.create_publisher(type(wall), topics.MAP, qos.LATCHED_MAP).publish(wall)
+        monkeypatch.setenv("ROS_DOMAIN_ID", str(swarm.domain))
+        run = launch("robot.launch.py", robot="a", wait_for_map="true")
+        run.until("no transform from frame 'lab'", 2)
+        swarm.until(lambda: "a" in swarm.status and "no map" in swarm.status["a"].reason)
+        tf2_ros.StaticTransformBroadcaster(swarm.node).sendTransform(lab)
+        swarm.until(lambda: "no map" not in swarm.status["a"].reason)
+        assert swarm.status["a"].clearance == pytest.approx(1.5, abs=0.11)
+        assert run.interrupt() == 0
 
 
 def test_the_ground_station_runs_without_a_fleet(launch):
