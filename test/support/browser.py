@@ -1,6 +1,5 @@
 """Headless Chromium with no network, driven through its DevTools pipe."""
 
-import base64
 import json
 import os
 import select
@@ -110,9 +109,6 @@ class Browser:
         x, y = self.spot(selector)
         self.call("Input.dispatchMouseEvent", type="mouseWheel", x=x, y=y, deltaX=0, deltaY=pixels)
         self.settle()
-
-    def screenshot(self):
-        return base64.b64decode(self.call("Page.captureScreenshot")["data"])
 
     def call(self, method, **params):
         self._count += 1

@@ -10,7 +10,6 @@ import rclpy
 import yaml
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
-from std_msgs.msg import String
 
 from multiexplore_ros import msg, srv
 from multiexplore_ros.formats.scenario import load_scenario
@@ -79,7 +78,6 @@ class Swarm:
         stack.callback(self.executor.shutdown)
         self._statuses = Mailbox(self.node, msg.Status, topics.STATUS, qos.STATUS)
         self._events = Mailbox(self.node, msg.Progress, topics.PROGRESS, qos.PROGRESS)
-        self._fleet = self.node.create_publisher(String, topics.FLEET_COMMAND, qos.COMMAND)
 
     @property
     def time(self):
@@ -138,9 +136,6 @@ class Swarm:
     def command(self, robot, word):
         name = topics.of_robot(robot, topics.COMMAND_SERVICE)
         return self.call(srv.Command, name, srv.Command.Request(command=word))
-
-    def command_fleet(self, word):
-        self._fleet.publish(String(data=word))
 
     def edit(self, robot, action, *targets, **fields):
         """`targets` are the core's Targets."""
