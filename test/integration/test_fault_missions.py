@@ -20,7 +20,8 @@ def fly(number, folder):
     return summary, hits, f"multiexplore sim {path} --seed {number}: {summary.verdict}"
 
 
-@pytest.mark.parametrize("number", [7, 53])
+# In 150 the seeker had held a link to a dead robot; in 103 dead ones are nearer than the live one.
+@pytest.mark.parametrize("number", [7, 53, 103, 150])
 def test_the_survivors_finish(number, tmp_path):
     summary, hits, replay = fly(number, tmp_path)
     assert hits

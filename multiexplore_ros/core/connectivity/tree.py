@@ -15,10 +15,11 @@ opens at its weakest. Three rules keep it whole when messages are late or lost:
 from __future__ import annotations
 
 from multiexplore_ros.core.compiled import kernel
+from multiexplore_ros.core.connectivity.beacon import FLAG_HAS_TARGET
 from multiexplore_ros.core.connectivity.inbox import newer
 from multiexplore_ros.core.connectivity.membership import SPLIT_PATIENCE, in_my_tree
 from multiexplore_ros.core.connectivity.network import SILENT_AGE
-from multiexplore_ros.core.team import NOBODY, Presence
+from multiexplore_ros.core.team import MISSING_AGE, NOBODY, Presence, Role
 from multiexplore_ros.core.vectors import Record, Vec, clamp, dot, sub, unit, vec
 
 HOP_COST = 0.04
@@ -31,6 +32,7 @@ CANDIDATE_PATIENCE = 1.2  # s
 WAVE_PATIENCE = 8.0  # s without a new wave after which the root is taken to be lost
 CLAIM_INTERVAL = 1.0  # s
 PARTING_TIME = 2.0  # s for the team to learn that a member has left
+TETHER_TIME = 2 * MISSING_AGE  # s for which even a search stays linked to a silent robot
 
 
 @kernel
@@ -181,6 +183,14 @@ def _team_is_whole(network: Record) -> bool:
 
 
 @kernel
+def _search_is_on(network: Record) -> bool:
+    """Whether the root is a seeker: while members are missing, no other traveler shows a target."""
+    root = network.news[network.tree.root]
+    seeks = root.flags & FLAG_HAS_TARGET != 0 and root.role != Role.ANCHOR
+    return bool(network.missing_count > 0 and seeks)
+
+
+@kernel
 def _still_needed(network: Record, gains: Record, robot: int) -> bool:
     """Whether a protected link must stay so."""
     tree, peer = network.tree, network.peers[robot]
@@ -188,6 +198,8 @@ def _still_needed(network: Record, gains: Record, robot: int) -> bool:
         return True
     if not peer.active:  # stay near where it was: the others that it linked do the same
         absence = network.now - peer.parted
+        if absence > TETHER_TIME and _search_is_on(network):  # it would hold the search back
+            return False
         if peer.presence != Presence.GONE or absence < PARTING_TIME:
             return True
         return absence < SPLIT_PATIENCE * gains.lost_timeout and not _team_is_whole(network)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Records, Vec
 
 SEEK_SPEED = 0.5  # of the cruise speed
+_LIKELY_HEARD = 0.85  # of the sensing range
 _THINK_PERIOD = 0.2  # s
 _TURN = 0.6  # s between the turns of would-be seekers: time for the news that one has set out
 _GIVE_UP_AFTER = 2.0  # s without progress
@@ -90,14 +91,21 @@ class Regroup:
             self._take_turn(chart, situation, places_by_robot(team), lost)
 
     def _left_to_search(self, chart: Chart, team: Records, missing: Records) -> dict[int, Vec]:
-        """The last positions that no member has been near, and in sight of, in this round."""
-        earshot, lost = _earshot(chart.parameters), places_by_robot(missing)
-        listeners = places_by_robot(team).values()
-        for robot in lost.keys() - self._searched:
-            near = (here for here in listeners if math.dist(here, lost[robot]) < earshot)
-            if any(chart.in_contact(here, lost[robot]) for here in near):
-                self._searched.add(robot)
-        return {robot: place for robot, place in lost.items() if robot not in self._searched}
+        """The last positions that no member has been near, and in sight of, in this round.
+
+        A robot that would most likely be heard already is probably dead, and is sought last.
+        """
+        lost, listeners = places_by_robot(missing), places_by_robot(team).values()
+
+        def heard(robot: int, reach: float) -> bool:
+            near = (here for here in listeners if math.dist(here, lost[robot]) < reach)
+            return any(chart.in_contact(here, lost[robot]) for here in near)
+
+        earshot, likely = _earshot(chart.parameters), _LIKELY_HEARD * chart.parameters.sensing_range
+        self._searched |= {robot for robot in lost.keys() - self._searched if heard(robot, earshot)}
+        left = lost.keys() - self._searched
+        unheard = {robot for robot in left if not heard(robot, likely)}
+        return {robot: lost[robot] for robot in sorted(unheard or left)}
 
     def _should_wait(self, chart: Chart, situation: Situation, lost: dict[int, Vec]) -> bool:
         """The part with the lowest id lets another part come first, lest they pass each other."""
@@ -138,4 +146,4 @@ class Regroup:
 def _earshot(parameters: Parameters) -> float:
     """How near a last position to come, in m. The robot will have flown on while it braked."""
     reach = parameters.sensing_range
-    return min(max(0.5 * reach, 1.6 * parameters.separation), 0.85 * reach)
+    return min(max(0.5 * reach, 1.6 * parameters.separation), _LIKELY_HEARD * reach)
