@@ -20,7 +20,6 @@ from multiexplore_ros.vehicles.settings import VehicleSettings
 BUILD = Path("build", "px4_sitl_default")  # in a PX4-Autopilot checkout
 MAX_INSTANCE = 254  # its system id, one more, is a byte
 
-_CATCH_UP = 1.25  # times the cruise speed; a lagging vehicle would break the speed limit
 _PARAMETERS = {
     "COM_RC_IN_MODE": "4",  # no radio control
     "COM_OBL_RC_ACT": "4",  # land if the setpoints stop
@@ -33,6 +32,9 @@ _SIH = {
     "PX4_SYS_AUTOSTART": "10040",
     "PX4_SIM_MODEL": "sihsim_quadx",
     "PX4_PARAM_SIH_KDV": "0.1",  # the stock drag is far above a real quadrotor's
+    # SIH's IMU is far noisier than the estimator assumes, and the vehicle would wander by a metre.
+    "PX4_PARAM_EKF2_ACC_NOISE": "1",
+    "PX4_PARAM_EKF2_GYR_NOISE": "0.1",
 }
 _GAZEBO = {"PX4_SYS_AUTOSTART": "4001", "PX4_SIM_MODEL": "gz_x500", "PX4_GZ_STANDALONE": "1"}
 
@@ -114,7 +116,8 @@ class SitlSwarm:
         argv += ["-s", startup.name]  # PX4 hands this to a shell, unquoted
         environment = {
             **{f"PX4_PARAM_{key}": value for key, value in _PARAMETERS.items()},
-            "PX4_PARAM_MPC_XY_VEL_MAX": f"{_CATCH_UP * self._scenario.parameters.cruise_speed:g}",
+            # The rest of the speed limit is for PX4's overshoot and the error of its estimate.
+            "PX4_PARAM_MPC_XY_VEL_MAX": f"{self._scenario.parameters.cruise_speed:g}",
             "PX4_PARAM_UXRCE_DDS_PTCFG": "1" if self._loopback else "0",
             "PX4_UXRCE_DDS_NS": name,
             "PX4_UXRCE_DDS_PORT": str(self._port),

@@ -64,6 +64,7 @@ def test_gazebo_gets_the_world_and_px4s_environment(px4, tmp_path, monkeypatch):
         pose = [float(value) for value in instance.environment["PX4_GZ_MODEL_POSE"].split(",")]
         assert spec.vehicle.origin == tuple(pose[:3])
         assert instance.environment["GZ_IP"] == "127.0.0.1"
+        assert not any(name.endswith("_NOISE") for name in instance.environment)
 
 
 def test_an_airframe_cannot_make_px4_wait_for_a_ground_station(px4):
@@ -76,11 +77,17 @@ def test_an_airframe_cannot_make_px4_wait_for_a_ground_station(px4):
     assert said.splitlines() == ["7 set-default NAV_DLL_ACT 2", "7 set NAV_DLL_ACT 0"]
 
 
-def test_px4_is_held_under_the_speed_limit(px4):
+def test_px4_is_left_room_to_overshoot_under_the_speed_limit(px4):
     fleet, programs = swarm(px4).sih()
     for program in programs:
         cap = float(program.environment["PX4_PARAM_MPC_XY_VEL_MAX"])
-        assert fleet.parameters.cruise_speed < cap < fleet.parameters.speed_limit
+        assert cap == fleet.parameters.cruise_speed
+
+
+def test_the_estimator_is_told_of_sihs_noise(px4):
+    for program in swarm(px4).sih()[1]:
+        assert float(program.environment["PX4_PARAM_EKF2_ACC_NOISE"]) == 1  # PX4's maxima
+        assert float(program.environment["PX4_PARAM_EKF2_GYR_NOISE"]) == 0.1
 
 
 def test_what_is_missing_is_named(px4, tmp_path):
