@@ -22,6 +22,7 @@ from multiexplore_ros.nodes import beacon_wire, convert, qos, topics
 from multiexplore_ros.nodes.kernels import warm_up_control
 from multiexplore_ros.nodes.onboard import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.shell import run_node
+from multiexplore_ros.nodes.state_file import OrderFile
 from multiexplore_ros.nodes.station import Station
 from multiexplore_ros.nodes.ticker import Ticker
 from multiexplore_ros.vehicles.adapters import make_vehicle
@@ -52,6 +53,9 @@ class ControllerNode(OnboardNode):
         self._world = mission.world
         self._core = Controller(self.identity, mission.parameters, mission.world, self.spec.start)
         self._supervisor = self._make_supervisor()
+        self._orders = OrderFile(self.options.state_folder, mission.fleet, self.spec.name)
+        if self._orders.order is not None:  # a vehicle that is found on the ground ignores it
+            self._supervisor.command(self.pace.now(), self._orders.order)
         self._supervising = threading.Lock()
         self._ticker = Ticker(self._tick)
         self._directive, self._planner_report = Directive(), msg.Directive()
@@ -137,6 +141,7 @@ class ControllerNode(OnboardNode):
         beacon = self._core.update()
         if self._supervisor.located:
             self._beacons.publish(beacon_wire.encode(beacon))
+        self._keep_order()
         shown = (self._supervisor.phase, self._directive.role)
         if self._reports.due(now) or shown != self._reported:
             self._reported = shown
@@ -192,6 +197,12 @@ class ControllerNode(OnboardNode):
     ) -> srv.Command.Response:
         response.accepted, response.reason = self._obey(request.command)
         return response
+
+    def _keep_order(self) -> None:
+        try:
+            self._orders.keep(self._supervisor.standing_order)
+        except OSError as error:
+            self.get_logger().warning(f"a restart would forget a hold or a landing: {error}")
 
     def _obey(self, word: str) -> Reply:
         words, word = [command.value for command in Command], word[:40].strip().lower()

@@ -26,8 +26,7 @@ from multiexplore_ros.formats.resources import find_scenario, resource
 from multiexplore_ros.formats.scenario import Scenario, load_scenario
 from multiexplore_ros.nodes import graph
 from multiexplore_ros.nodes.isolation import loopback_variables, private_domain
-
-_FINAL_STATUSES = (0, 2)  # told to stop, or bad input: starting again would not help
+from multiexplore_ros.nodes.processes import Restarts
 
 
 def argument(name: str, default: str | bool | None, description: str) -> DeclareLaunchArgument:
@@ -122,7 +121,7 @@ def nodes(
     """An action for each process. The simulator's end is the end of the launch."""
     if parameter_file is not None and not parameter_file.is_file():
         raise InputError(f"{parameter_file}: no such parameter file")
-    return [_node(process, environment, parameter_file) for process in processes]
+    return [_node(process, environment, parameter_file, Restarts()) for process in processes]
 
 
 def rviz(environment: Mapping[str, str] | None = None, use_sim_time: bool = False) -> Action:
@@ -136,7 +135,10 @@ def rviz(environment: Mapping[str, str] | None = None, use_sim_time: bool = Fals
 
 
 def _node(
-    process: graph.Process, environment: Mapping[str, str] | None, parameter_file: Path | None
+    process: graph.Process,
+    environment: Mapping[str, str] | None,
+    parameter_file: Path | None,
+    restarts: Restarts,
 ) -> Node:
     def on_exit(event: Any, context: LaunchContext) -> Action | None:
         if context.is_shutdown:
@@ -146,8 +148,8 @@ def _node(
                 raise RuntimeError(f"the simulated flight failed, with status {event.returncode}")
             return Shutdown(reason="the flight is over")
         # Node's own `respawn` would repeat a node that refuses its input, without end.
-        if process.respawn and event.returncode not in _FINAL_STATUSES:
-            return _node(process, environment, parameter_file)
+        if event.returncode and restarts.allow(process, event.returncode):
+            return _node(process, environment, parameter_file, restarts)
         return None
 
     python, *arguments = process.argv()

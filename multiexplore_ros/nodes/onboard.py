@@ -40,7 +40,7 @@ class OnboardSettings:
     map_topic: str = declare(topics.MAP, "Topic of octomap_msgs/Octomap; empty for none")
     wait_for_map: bool = declare(False, "Refuse to take off until a map has come on map_topic")
     state_folder: str = declare(
-        "", "Where the planner keeps its targets for a restart; $ROS_HOME/multiexplore if empty"
+        "", "Where targets and orders are kept for a restart; $ROS_HOME/multiexplore if empty"
     )
     goal_dwell: float = declare(3.0, "Dwell of a target given on the topic `goal`", "s", 0, 86400)
     simulated_vehicle: bool = declare(False, "Fly the built-in simulator, whatever `vehicle` says")

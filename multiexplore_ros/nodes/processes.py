@@ -19,6 +19,22 @@ _PR_SET_PDEATHSIG = 1
 _PACKAGE_PARENT = Path(os.path.abspath(__file__)).parents[2]
 
 
+class Restarts:
+    """Decides whether a process that has ended is started again."""
+
+    def __init__(self) -> None:
+        self._times: dict[str, list[float]] = {}
+
+    def allow(self, process: Process, status: int) -> bool:
+        """Not one that refused its input, nor one that keeps dying."""
+        if not process.respawn or status == BAD_INPUT:
+            return False
+        now = time.monotonic()
+        recent = [t for t in self._times.get(process.label, ()) if now - t < RESTART_WINDOW]
+        self._times[process.label] = [*recent, now]
+        return len(recent) < MAX_RESTARTS
+
+
 class Children:
     """Each writes to its own file in `logs`. Those in `audible` keep this process's stdout."""
 
@@ -32,7 +48,7 @@ class Children:
         self._processes = {process.label: process for process in processes}
         self._environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **environment}
         self._logs, self._audible = logs, audible
-        self._restarts: dict[str, list[float]] = {}
+        self._restarts = Restarts()
         self.running: dict[str, subprocess.Popen[bytes]] = {}
         self.ended: dict[str, int] = {}  # exit statuses of those that are not started again
 
@@ -79,7 +95,7 @@ class Children:
             if status is None:
                 continue
             del self.running[label]
-            if self._processes[label].respawn and status != BAD_INPUT and self._may_restart(label):
+            if self._restarts.allow(self._processes[label], status):
                 self.start(label)
                 restarted.append(label)
             else:
@@ -102,12 +118,6 @@ class Children:
             for label, child in chosen.items():
                 child.kill()
                 self.ended[label] = self.running.pop(label).wait()
-
-    def _may_restart(self, label: str) -> bool:
-        now = time.monotonic()
-        recent = [then for then in self._restarts.get(label, ()) if now - then < RESTART_WINDOW]
-        self._restarts[label] = [*recent, now]
-        return len(recent) < MAX_RESTARTS
 
 
 def _tie_to(parent: int) -> Callable[[], None]:

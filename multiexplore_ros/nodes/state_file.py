@@ -1,7 +1,8 @@
-"""What a planner keeps on disk, so that a restart loses no target and repeats none. No ROS."""
+"""What a robot's nodes keep on disk, so that a restart loses no target and no order. No ROS."""
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
 import os
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.formats.atomic import replace_file
+from multiexplore_ros.vehicles.phases import Command
 
 VERSION = 1
 REFRESH_PERIOD = 5.0  # s between saves while nothing changes
@@ -32,12 +34,10 @@ class SavedState(NamedTuple):
 
 
 class StateFile:
-    """One robot's file in `folder`, or else under $ROS_HOME."""
+    """A planner's targets."""
 
     def __init__(self, folder: str, fleet: int, robot: str) -> None:
-        home = Path(os.environ.get("ROS_HOME") or "~/.ros") / "multiexplore"
-        domain = os.environ.get("ROS_DOMAIN_ID") or "0"
-        self.path = Path(folder or home).expanduser() / f"{domain}-{fleet:08x}-{robot}.json"
+        self.path = _path(folder, fleet, f"{robot}.json")
 
     def read(self) -> SavedState | None:
         """None if there is no file."""
@@ -60,3 +60,32 @@ class StateFile:
         """Replace the file at once or not at all. Raises OSError."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         replace_file(self.path, json.dumps({"version": VERSION, **state._asdict()}).encode())
+
+
+class OrderFile:
+    """A controller's hold or landing. It need only outlive the process, so nothing is synced."""
+
+    def __init__(self, folder: str, fleet: int, robot: str) -> None:
+        self.path = _path(folder, fleet, f"{robot}.order")
+        self.order: Command | None = None
+        with contextlib.suppress(OSError, ValueError):
+            word = self.path.read_text(encoding="ascii")
+            self.order = Command(word) if word in (Command.HOLD, Command.LAND) else None
+
+    def keep(self, order: Command | None) -> None:
+        """Store the order if it is new. Raises OSError, once for each change."""
+        if order == self.order:
+            return
+        self.order = order
+        if order is None:
+            self.path.unlink(missing_ok=True)
+        else:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.path.write_text(order.value, encoding="ascii")
+
+
+def _path(folder: str, fleet: int, name: str) -> Path:
+    """A robot's file in `folder`, or else under $ROS_HOME."""
+    home = Path(os.environ.get("ROS_HOME") or "~/.ros") / "multiexplore"
+    domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+    return Path(folder or home).expanduser() / f"{domain}-{fleet:08x}-{name}"

@@ -16,6 +16,7 @@ class Station:
     """Stands in for a Supervisor. Its mission begins when that of any other member does."""
 
     located = has_map = True
+    standing_order = None
 
     def __init__(self, controller: Controller, position: Vec) -> None:
         self._controller, self._position = controller, np.array(position)

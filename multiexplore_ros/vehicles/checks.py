@@ -35,6 +35,7 @@ class Cause(Enum):
     VEHICLE = auto()
     BATTERY = auto()
     GEOFENCE = auto()
+    MAP = auto()
     PLANNER = auto()
     LAG = auto()
     ISOLATION = auto()
@@ -92,6 +93,8 @@ def faults(
         if (position < fence.low).any() or (position > fence.high).any():
             reason = f"outside the geofence, at {_text(position)}"
             yield Fault(Cause.GEOFENCE, reason, flight.geofence_patience)
+    if not seen.has_map:  # the controller was restarted in the air
+        yield Fault(Cause.MAP, "no map has arrived", flight.hold_patience)
     if seen.planner_age > flight.planner_timeout:
         yield Fault(Cause.PLANNER, "the planner is silent", flight.hold_patience)
     if seen.lag_time > flight.lag_timeout:
@@ -137,7 +140,7 @@ def _misplaced(pose: Pose, flight: FlightSettings, start: Vec, pad: Vec) -> Iter
     x, y, z = pose.position
     tolerance = flight.start_tolerance
     if horizontal_distance(pose.position, pad) > tolerance or z > start[2] + tolerance:
-        hint = "move it, or set vehicle.origin_x, origin_y and origin_z"
+        hint = "carry it there or, if it is there, set vehicle.origin_x, origin_y and origin_z"
         if horizontal_distance((y, x, z), pad) <= tolerance:
             hint = "x and y look swapped, as in NED"
         yield f"the vehicle reports {_text(pose.position)} but should stand at {_text(pad)}: {hint}"

@@ -94,6 +94,14 @@ class Supervisor:
         self._climb: Climb | None = None
         self._descent: Descent | None = None  # while the guard steers a landing
         self._mission_wanted = self._in_mission = self._held = self._picked_up = False
+        self._landing_wanted = False  # before the vehicle has reported
+
+    @property
+    def standing_order(self) -> Command | None:
+        """What a restarted controller must be told at once, or it would rejoin the mission."""
+        if self.phase == Phase.LANDING or (self.phase == Phase.STARTING and self._landing_wanted):
+            return Command.LAND
+        return Command.HOLD if self._held and self.phase in (Phase.STARTING, *_FLYING) else None
 
     @property
     def located(self) -> bool:
@@ -123,6 +131,9 @@ class Supervisor:
             return Reply(True)
         if self.phase == Phase.LANDING:
             return Reply(False, f"it is landing: {self.reason}")
+        if self.phase == Phase.STARTING and command in (Command.HOLD, Command.RESUME):
+            self._held = command == Command.HOLD  # the vehicle may turn out to be in the air
+            return Reply(True)
         if self.phase in _ON_GROUND:
             return self._command_on_ground(now, command)
         if command != Command.TAKEOFF:
@@ -231,7 +242,9 @@ class Supervisor:
         return Reply(True)
 
     def _command_landing(self, now: float) -> None:
-        if self.phase == Phase.ARMING:
+        if self.phase == Phase.STARTING:
+            self._landing_wanted = True
+        elif self.phase == Phase.ARMING:
             self._abort_arming(now, "the operator cancelled the take-off")
         elif self.phase in _FLYING:
             self._land(now, "the operator's command")
@@ -257,9 +270,12 @@ class Supervisor:
     def _pick_up(self, now: float) -> None:
         """After a restart, go on from where the vehicle is. One on the ground stays there."""
         self._picked_up, self._joined_at = True, now
-        self._enter(now, Phase.WAITING, Mode.HOLD, "picked up in the air")
+        phase = Phase.HOLDING if self._held else Phase.WAITING
+        self._enter(now, phase, Mode.HOLD, "picked up in the air")
         if self._site.height(self._position) < TOUCHDOWN_HEIGHT:
             self._land(now, "found armed on the ground")
+        elif self._landing_wanted:
+            self._land(now, "it was to land when its controller restarted")
 
     def _arm(self, now: float) -> None:
         seen = self._evidence(now)

@@ -31,7 +31,7 @@ def moved_voxels(voxels: Voxels, placement: Placement) -> Voxels:
     occupied = _moved_keys(voxels.occupied, rotation, shift)
     free = np.zeros(0, np.int64)
     if (voxels.free[:, 3].astype(np.int64) ** 3).sum() <= MAX_CELLS:
-        free = np.setdiff1d(_moved_keys(voxels.free, rotation, shift), occupied)
+        free = np.setdiff1d(_moved_keys(voxels.free, rotation, shift), occupied, assume_unique=True)
     return Voxels(voxels.resolution, _cubes(occupied), _cubes(free))
 
 
@@ -42,13 +42,19 @@ def _moved_keys(cubes: Cells, rotation: Floats, shift: Floats) -> np.ndarray:
         moved = np.floor((cells + 0.25 + corner / 2) @ rotation + shift)
         if not (np.abs(moved) < REACH).all():
             raise InputError("in `map`, this map lies beyond the reach of an OctoMap")
-        found.append(np.unique((moved.astype(np.int64) + REACH) @ _KEY))
-    return np.unique(np.concatenate(found))
+        found.append(_distinct((moved.astype(np.int64) + REACH) @ _KEY))
+    return _distinct(np.concatenate(found))
+
+
+def _distinct(keys: np.ndarray) -> np.ndarray:
+    """np.unique for keys from 0 up. That one holds the GIL, and would stop the tick meanwhile."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) != 0]
 
 
 def _unit_cells(cubes: Cells) -> Cells:
     cells = [np.zeros((0, 3), np.int32)]
-    for size in np.unique(cubes[:, 3]):
+    for size in _distinct(cubes[:, 3]):
         inside = np.indices((size,) * 3, np.int32).reshape(3, -1).T
         cells.append((cubes[cubes[:, 3] == size, None, :3] + inside).reshape(-1, 3))
     return np.concatenate(cells)

@@ -30,7 +30,11 @@ class FlightSettings:
         1.0, "A vehicle beyond max_tracking_error for this long lags: hold", "s", 0.05, 60
     )
     hold_patience: float = declare(
-        30.0, "Land after this long of stale planner, lag or stalled take-off", "s", 0.5, 3600
+        30.0,
+        "Land after this long of no planner, no map, lag or a stalled take-off",
+        "s",
+        0.5,
+        3600,
     )
     geofence_patience: float = declare(5.0, "Land after this long out of bounds", "s", 0.1, 600)
     isolation_patience: float = declare(
@@ -38,7 +42,7 @@ class FlightSettings:
     )
     recovery_time: float = declare(0.5, "A fault must be gone this long to resume", "s", 0, 60)
     takeoff_battery: float = declare(0.4, "Least charge to take off with", "", 0, 1)
-    low_battery: float = declare(0.2, "Below this charge: hold, hand over, land", "", 0, 1)
+    low_battery: float = declare(0.2, "Below this charge: hold, then land", "", 0, 1)
     handover_time: float = declare(2.0, "Hold before landing for battery or isolation", "s", 0, 60)
 
     def __post_init__(self) -> None:

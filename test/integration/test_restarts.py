@@ -75,6 +75,28 @@ def test_no_target_is_lost_or_repeated_and_no_limit_is_broken(tmp_path, first, s
     assert math.dist(picked_up.setpoint, picked_up.position) < 0.05
 
 
+def test_an_operators_hold_outlives_the_controller(tmp_path):
+    robots = [
+        {"name": "a", "start": [3, 4, 1.2], "targets": [stop_at(10, 4)]},
+        {"name": "b", "start": [1.5, 4, 1.2]},
+    ]
+    scenario = write_scenario(tmp_path, profile="office", world=ROOM, robots=robots)
+    options = {"patience": 2.0, "restart_timeout": 600, "speed": 4.0, "land": False}
+    with Swarm(graph.simulated_swarm(scenario, tmp_path / "run", **options), tmp_path) as swarm:
+        swarm.until(lambda: is_cruising(swarm, "a", "a-1"))
+        assert swarm.command("a", "hold").accepted
+        swarm.until(lambda: list(tmp_path.rglob("*-a.order")) and swarm.phases()["a"] == "holding")
+        interrupt(swarm, "/a/controller")
+        end = swarm.time + 4
+        swarm.until(lambda: swarm.time > end)
+        assert (swarm.phases()["a"], swarm.status["a"].reason) == (
+            "holding",
+            "the operator's command",
+        )
+        assert swarm.command("a", "resume").accepted
+        assert swarm.wait() == 0, read_summary(tmp_path / "run")["verdict"]
+
+
 @pytest.mark.slow
 def test_a_new_flight_does_not_inherit_the_targets_of_the_last(tmp_path):
     robots = [{"name": "a", "start": [3, 4, 1.2], "targets": [stop_at(3.5, 4), stop_at(8, 4)]}]

@@ -273,6 +273,39 @@ def test_a_restarted_controller_picks_its_vehicle_up_without_a_jump():
     assert np.linalg.norm(np.diff(track, axis=0), axis=1).max() < 0.02
 
 
+@pytest.mark.parametrize(
+    ("order", "phase"), [(Command.HOLD, Phase.HOLDING), (Command.LAND, Phase.LANDED)]
+)
+def test_a_restart_does_not_undo_a_hold_or_a_landing(order, phase):
+    hangar, crew = under_way()
+    assert crew.supervisor.standing_order is None
+    hangar.command(order)
+    hangar.run(0.5)
+    kept = crew.supervisor.standing_order
+    crew.start_controller(WiredVehicle(hangar.physics, 0))
+    assert hangar.command(kept).accepted and crew.supervisor.standing_order == order
+    hangar.run(15)
+    assert crew.phase == phase and hangar.visits() == 0
+
+
+def test_an_old_order_does_not_reach_a_new_flight():
+    hangar = Hangar(room(PAIR))
+    assert hangar.command(Command.HOLD).accepted and hangar.command(Command.LAND).accepted
+    hangar.await_ready()
+    assert hangar.crews[0].supervisor.standing_order is None
+    hangar.launch().finish(40)
+
+
+def test_a_restarted_controller_holds_until_it_has_its_map():
+    hangar, crew = under_way()
+    crew.start_controller(WiredVehicle(hangar.physics, 0))
+    crew.supervisor.has_map = False
+    hangar.run(5)
+    assert (crew.phase, crew.reason) == (Phase.HOLDING, "no map has arrived")
+    crew.supervisor.set_world(hangar.scenario.world)
+    hangar.finish(40)
+
+
 def test_a_restarted_controller_does_not_lift_a_vehicle_off_the_ground():
     hangar = Hangar(room([(2, 2, 1)]))
     hangar.physics.motors_on[0] = True

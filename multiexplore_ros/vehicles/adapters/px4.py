@@ -59,7 +59,7 @@ class Px4Vehicle:
         self._pulse, self._retry = Every(HEARTBEAT_PERIOD), Every(RETRY_PERIOD)
         self._order = Order.ADOPT
         self._beating_since = math.inf
-        self._awaited = 0  # the command last sent
+        self._awaited: int | None = None  # the command last sent
         self._refusal = ""
 
     def update(self, now: float) -> VehicleState:
