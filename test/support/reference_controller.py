@@ -92,6 +92,20 @@ class ReferenceTick:
                 velocity = velocity - max(normal @ velocity - speed, 0) * normal
         return velocity
 
+    def velocity_change(self, allowed):
+        most, braking = self.p.max_acceleration * TICK, self.gains["braking"]
+        change = shortened(allowed - self.velocity, most)
+        if np.linalg.norm(allowed - self.velocity) <= most:
+            return change
+        rooms = self.rooms - self.normals @ (self.point - self.held["origin"])
+        speeds = self.normals @ self.velocity
+        for k in np.flatnonzero((speeds > 0) & (speeds**2 > 2 * braking * rooms))[::-1]:
+            normal, needed = self.normals[k], min(braking * TICK, speeds[k])
+            if -normal @ change < needed:
+                rest = change - (normal @ change) * normal
+                change = shortened(rest, np.sqrt(most**2 - needed**2)) - needed * normal
+        return change
+
     def tick(self):
         force = self.held["force"] - self.held["drag"] * self.velocity
         if self.held["gain"] > 0:
@@ -100,7 +114,7 @@ class ReferenceTick:
             force = force + self.anchor_force()
         most = self.p.max_acceleration
         allowed = self.permitted(self.velocity + TICK * shortened(force, 2 * most))
-        self.velocity = self.velocity + shortened(allowed - self.velocity, most * TICK)
+        self.velocity = self.velocity + self.velocity_change(allowed)
         self.point = self.point + TICK * self.velocity
         self.setpoint = self.a @ self.setpoint + self.b * self.point
         return self.setpoint

@@ -105,6 +105,18 @@ def test_the_point_brakes_when_updates_stop():
     assert np.linalg.norm(team.robots[0].setpoint[1]) < 0.01
 
 
+@pytest.mark.parametrize("slope", [0.6, 1.0])
+def test_a_sudden_stop_does_not_slide_a_slanting_flight_through_the_geofence(slope):
+    fence, stops = 8.0, []
+    for seconds in np.arange(0.4, 8.0, 0.2):
+        team = IdealTeam(line(1), world=World(((-60, -60, 0), (60, fence, 15)))).start_mission()
+        team.send(0, (50, 50 * slope, 5))
+        robot = team.run(seconds).robots[0]
+        robot.advance(2000)  # no more updates
+        stops.append(robot.setpoint[0, 1])
+    assert fence - 0.5 < max(stops) < fence - 0.9 * team.parameters.tracking_margin
+
+
 def test_a_robot_that_hears_nobody_stops_and_the_others_stay_linked_and_clear():
     team = IdealTeam(line(3)).start_mission()
     team.send(2, (55, 0, 5))

@@ -160,7 +160,7 @@ def test_a_shown_path_is_short_and_keeps_its_ends():
     assert [poses[0].pose.position.x, poses[-1].pose.position.x] == pytest.approx([0, 400])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 285])
 def test_a_controller_flies_on_among_damaged_beacons(seed):
     counts = fly_one(seed)
     assert 0 < counts["malformed"] < counts["sent"]

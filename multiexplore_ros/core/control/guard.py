@@ -15,11 +15,13 @@ import math
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.control.motion import MAX_LIMITS
-from multiexplore_ros.core.team import UPDATE_PERIOD
+from multiexplore_ros.core.team import TICK, UPDATE_PERIOD
 from multiexplore_ros.core.vectors import (
     Record,
     Vec,
+    across,
     add_scaled,
+    distance,
     dot,
     limit,
     norm,
@@ -114,3 +116,25 @@ def permitted(gains: Record, motion: Record, wanted: Vec) -> Vec:
         if excess > 0:
             velocity = scale(velocity, 1 - excess / dot(vec(motion.limits[k].normal), velocity))
     return velocity
+
+
+@kernel
+def velocity_change(gains: Record, motion: Record, allowed: Vec) -> Vec:
+    """One tick's step toward `allowed`, within the acceleration limit.
+
+    A sudden stop would spend all of that against the velocity, and let a robot that is curving
+    away from a wall slide into it. So a plane that has no room to spare gets its braking first.
+    """
+    velocity, moved = vec(motion.velocity), sub(vec(motion.point), vec(motion.origin))
+    most = gains.max_acceleration * TICK
+    if distance(allowed, velocity) <= most:
+        return sub(allowed, velocity)
+    change = limit(sub(allowed, velocity), most)
+    for k in range(motion.limit_count - 1, -1, -1):  # the geofence and obstacles have the last word
+        normal = vec(motion.limits[k].normal)
+        speed, room = dot(normal, velocity), motion.limits[k].room - dot(normal, moved)
+        needed = min(gains.braking * TICK, speed)
+        if speed > 0 and speed * speed > 2 * gains.braking * room and -dot(normal, change) < needed:
+            rest = limit(across(change, normal), math.sqrt(most * most - needed * needed))
+            change = add_scaled(rest, normal, -needed)
+    return change

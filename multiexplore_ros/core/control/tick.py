@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.control.forces import anchor_force, path_point, travel_force
-from multiexplore_ros.core.control.guard import STALE_UPDATE, permitted
+from multiexplore_ros.core.control.guard import STALE_UPDATE, permitted, velocity_change
 from multiexplore_ros.core.control.reference_filter import filter_step
 from multiexplore_ros.core.planning.path import refine_arc
 from multiexplore_ros.core.team import TICK, Mode
@@ -18,7 +18,6 @@ from multiexplore_ros.core.vectors import (
     add_scaled,
     limit,
     store,
-    sub,
     vec,
 )
 
@@ -44,7 +43,7 @@ def _tick(gains: Record, motion: Record, table: Floats, stale: bool) -> None:
     if not stale:
         force = limit(total_force(gains, motion, table), 2 * gains.max_acceleration)
         allowed = permitted(gains, motion, add_scaled(velocity, force, TICK))
-    velocity = add(velocity, limit(sub(allowed, velocity), gains.max_acceleration * TICK))
+    velocity = add(velocity, velocity_change(gains, motion, allowed))
     point = add_scaled(vec(motion.point), velocity, TICK)
     store(motion.velocity, velocity)
     store(motion.point, point)
