@@ -14,7 +14,8 @@ def parents(team):
     return [robot.telemetry().parent for robot in team.robots]
 
 
-@pytest.mark.parametrize("seed", range(4))
+# In the last three, a robot asks for a parent that is just letting go of it.
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 17, 53, 54])
 def test_links_that_both_ends_protect_span_the_team_at_every_moment(seed):
     starts = [(3.0 * (k % 4), 3.0 * (k // 4), 5.0) for k in range(8)]
     team = IdealTeam(starts, loss=0.3, delays=(1, 4), seed=seed).start_mission()

@@ -38,11 +38,13 @@ PEER = np.dtype(
         ("parting", "f8", 3),  # where it last was an active member
         ("parted", "f8"),  # and when
         ("refused_until", "f8"),  # not to be tried as a parent before then
+        ("pledged_until", "f8"),  # the link is protected until a beacon sent after this has come
         ("presence", "u1"),
         ("known", "?"),
         ("active", "?"),  # flying with the team, and not silent
         ("neighbour", "?"),
         ("held", "?"),  # this robot protects the link
+        ("pledged", "?"),  # and says so in its beacons
     ],
     align=True,
 )
@@ -112,7 +114,7 @@ def reset_network(network: Record, identity: Identity) -> None:
     network["known_count"] = identity.robot + 1
     network["last_heard"], network["first_overtaken"] = LONG_AGO, math.inf
     network["peers"]["received"] = LONG_AGO
-    network["peers"]["parted"] = LONG_AGO
+    network["peers"]["parted"] = network["peers"]["pledged_until"] = LONG_AGO
     network["peers"]["known"][identity.robot] = True
     tree, estimate = network["tree"], network["estimate"]
     tree["root"], tree["parent"], tree["candidate"] = identity.robot, NOBODY, NOBODY

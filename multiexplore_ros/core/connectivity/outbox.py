@@ -91,7 +91,7 @@ def compose(network: Record, gains: Record, beacon: Record) -> None:
     for byte in range((network.known_count + 7) // 8):
         beacon.held[byte] = 0
     for robot in range(network.known_count):
-        if network.peers[robot].held:
+        if network.peers[robot].pledged:
             beacon.held[robot >> 3] |= 1 << (robot & 7)
     own = network.news[network.robot]
     own.sequence += 1

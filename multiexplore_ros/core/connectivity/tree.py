@@ -7,7 +7,8 @@ opens at its weakest. Three rules keep it whole when messages are late or lost:
 - No loops. The root counts waves, and each robot copies its parent's count. A robot switches only
   to a neighbour with a later wave than its own, which none of its descendants can have.
 - Make before break. A robot switches only once the new parent's beacon shows that it protects the
-  link too. Until then both links are protected.
+  link too. Until then both links are protected. That beacon may show a pledge that is just ending,
+  so a robot goes on protecting a link until it has news from after its last pledge.
 - A link is let go only when both ends are in the same tree and neither needs the other. A new
   root begins a new epoch, and every old link stays protected until that epoch has crossed it.
 """
@@ -31,6 +32,7 @@ SETTLE_TIME = 0.3  # s that a new member listens, in case it has children from b
 CANDIDATE_PATIENCE = 1.2  # s
 WAVE_PATIENCE = 8.0  # s without a new wave after which the root is taken to be lost
 CLAIM_INTERVAL = 1.0  # s
+PLEDGE_SLACK = 0.04  # s by which the estimate of a beacon's age may be wrong
 PARTING_TIME = 2.0  # s for the team to learn that a member has left
 TETHER_TIME = 2 * MISSING_AGE  # s for which even a search stays linked to a silent robot
 
@@ -213,10 +215,13 @@ def _protect(network: Record, gains: Record) -> None:
     for robot in range(network.known_count):
         peer = network.peers[robot]
         if peer.held:
-            peer.held = _still_needed(network, gains, robot)
+            peer.pledged = _still_needed(network, gains, robot)
         elif peer.neighbour:
             between_trees = _holds_me(network, robot) and _standing(network, robot) != 0
-            peer.held = _needs_me(network, robot) or between_trees
+            peer.pledged = _needs_me(network, robot) or between_trees
+        if peer.pledged:
+            peer.pledged_until = network.now + PLEDGE_SLACK
+        peer.held = peer.pledged or (peer.neighbour and peer.sent < peer.pledged_until)
 
 
 @kernel
@@ -226,7 +231,7 @@ def leave_tree(network: Record) -> None:
     tree.epoch, tree.root, tree.parent, tree.candidate = 0, network.robot, NOBODY, NOBODY
     tree.wave, tree.depth, tree.cost, tree.joined = 0, 0, 0.0, network.now
     for robot in range(network.known_count):
-        network.peers[robot].held = False
+        network.peers[robot].held = network.peers[robot].pledged = False
 
 
 @kernel
