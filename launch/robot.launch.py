@@ -24,5 +24,5 @@ def generate_launch_description():
         argument("robot", None, "This drone's name in the scenario"),
         argument("map_topic", topics.MAP, "Topic of octomap_msgs/Octomap"),
         argument("wait_for_map", False, "Refuse to take off until a map has come on that topic"),
-        argument("params_file", "", "A ROS parameter file for both nodes, under `/**`"),
+        argument("params_file", "", "A ROS parameter file for the robot's nodes, under `/**`"),
     )

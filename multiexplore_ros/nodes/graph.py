@@ -51,10 +51,12 @@ def robot_index(scenario: Scenario, name: str) -> int:
 
 
 def robot(scenario: Scenario, name: str, **parameters: Value) -> list[Process]:
-    """One robot's controller and planner. `parameters` go to both."""
-    robot_index(scenario, name)
+    """One robot's controller and planner, and a PX4's motion capture. `parameters` go to all."""
+    spec, nodes = scenario.robots[robot_index(scenario, name)], ["controller", "planner"]
+    if spec.vehicle.needs_feed and not (spec.fixed or parameters.get("simulated_vehicle")):
+        nodes.append("px4_feed")
     values = {"scenario": _file(scenario), "robot": name, **parameters}
-    return [Process(node, f"/{name}", values, respawn=True) for node in ("controller", "planner")]
+    return [Process(node, f"/{name}", values, respawn=True) for node in nodes]
 
 
 def simulated_swarm(

@@ -33,7 +33,7 @@ DIAGNOSTICS_PERIOD = 1.0  # s
 
 @dataclass(frozen=True)
 class OnboardSettings:
-    """Both nodes declare all of these, so that one parameter file serves the two."""
+    """Each of a robot's nodes declares all of these, so that one parameter file serves them."""
 
     scenario: str = declare("", "The fleet's scenario file")
     robot: str = declare("", "This robot's name in the scenario; the namespace if empty")
@@ -60,7 +60,7 @@ class OnboardNode(Shell):
         self.refuse_unknown_parameters()
         if not (self.mission.parameters.guard or self.options.simulated_vehicle):
             raise SettingError("guard", "only a simulation may switch the guard off")
-        index = robot_index(self.mission, self._robot_name())
+        index = robot_index(self.mission, robot_name(self, self.options))
         self.spec = self.mission.robots[index]
         self.identity = Identity(
             index,
@@ -124,15 +124,17 @@ class OnboardNode(Shell):
     def close(self) -> None:
         self.maps.close()
 
-    def _robot_name(self) -> str:
-        namespace = self.get_namespace()
-        name = self.options.robot or namespace.lstrip("/")
-        if not name or namespace != f"/{name}":
-            raise InputError(
-                f"a robot's nodes run in its namespace, not in {namespace}: "
-                f"add --ros-args -r __ns:=/{name or 'NAME'}"
-            )
-        return name
+
+def robot_name(node: Shell, options: OnboardSettings) -> str:
+    """The robot that a node belongs to."""
+    namespace = node.get_namespace()
+    name = options.robot or namespace.lstrip("/")
+    if not name or namespace != f"/{name}":
+        raise InputError(
+            f"a robot's nodes run in its namespace, not in {namespace}: "
+            f"add --ros-args -r __ns:=/{name or 'NAME'}"
+        )
+    return name
 
 
 def _text(value: object) -> str:

@@ -84,7 +84,8 @@ class SimulatorNode(Shell):
         self._operator = SimulatedOperator(self, scenario)
         self._maps = MapFeed(self, options.map_topic, scenario.world, Transforms(self))
         self._schedule = Schedule(scenario)
-        followers = [p.label for name in self._names for p in graph.robot(scenario, name)]
+        robots = (graph.robot(scenario, name, simulated_vehicle=True) for name in self._names)
+        followers = [process.label for processes in robots for process in processes]
         self._conductor = Conductor(self, followers, self.stopping) if options.lockstep else None
         self._alive, self._on_air = np.ones((2, len(self._names)), bool)
         self._absent: dict[str, int] = {}  # the step in which each fell silent

@@ -92,7 +92,7 @@ class VehicleSettings:
             raise SettingError("namespace", f"{self.namespace!r} is not a ROS name")
         if not _ROS_NAME.fullmatch(self.mocap_topic):
             raise SettingError("mocap_topic", f"{self.mocap_topic!r} is not a ROS name")
-        if self.kind == "px4" and self.uses_mocap and any(self.origin):
+        if self.needs_feed and any(self.origin):
             raise SettingError(
                 "origin_" + next(a for a, value in zip("xyz", self.origin, strict=True) if value),
                 "must be 0 with motion capture: PX4 adopts the origin of the poses that it fuses",
@@ -106,3 +106,8 @@ class VehicleSettings:
     @property
     def uses_mocap(self) -> bool:
         return self.pose_source != "vehicle"
+
+    @property
+    def needs_feed(self) -> bool:
+        """Whether motion capture must be forwarded to the vehicle's own estimator."""
+        return self.kind == "px4" and self.uses_mocap

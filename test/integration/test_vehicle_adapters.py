@@ -189,6 +189,15 @@ def test_px4_flies_on_motion_capture_and_lands_without_it(build):
     assert "hidden" in hangar.crews[0].reason and hangar.fastest_descent() < 0.9
 
 
+def test_px4_keeps_its_motion_capture_when_the_controller_dies(build):
+    hangar = build(PX4_MOCAP)
+    hangar.add(Mocap)
+    autopilot = hangar.add(Autopilot, gps=False)
+    hangar.launch().kill_controller(0)
+    hangar.until(lambda: hangar.physics.on_ground[0], 10)
+    assert autopilot.vision.position == pytest.approx([3, 2, 0], abs=0.1)
+
+
 def test_a_generic_vehicle_flies_in_its_own_coordinates_and_yields_to_a_pilot(build):
     hangar = build({"origin_x": 2, "origin_y": 3, "world_frame": "odom"})
     tracker = hangar.add(Tracker, origin=(2, 3, 0), frame="odom")

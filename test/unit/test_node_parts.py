@@ -40,6 +40,15 @@ def test_a_real_robot_is_not_simulated_and_a_wrong_name_gets_a_suggestion(scenar
         graph.robot(scenario, name + "_")
 
 
+def test_a_real_px4_under_motion_capture_gets_a_feed_of_its_own(tmp_path):
+    robot = "{name: a, start: [1, 1, 1], vehicle: {kind: px4, pose_source: topic}}"
+    world = "{bounds: {min: [0, 0, 0], max: [4, 4, 3]}}"
+    (tmp_path / "a.yaml").write_text(f"version: 1\nprofile: lab\nworld: {world}\nrobots: [{robot}]")
+    fleet = load_scenario(tmp_path / "a.yaml")
+    assert graph.robot(fleet, "a")[-1].label == "/a/px4_feed"
+    assert "/a/px4_feed" not in [each.label for each in graph.simulated_swarm(fleet, "out")]
+
+
 def test_loopback_overrides_settings_that_reach_out():
     outward = {"ROS_STATIC_PEERS": "drone", "ROS_DOMAIN_ID": "0", "HOME": "/home/a"}
     environment = loopback_environment(9, outward)

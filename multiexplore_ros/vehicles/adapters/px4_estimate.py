@@ -1,4 +1,4 @@
-"""PX4's topics, and its estimator: the origin, resets, and motion capture fed to it."""
+"""PX4's topics, and its estimator: the origin, resets, and its agreement with motion capture."""
 
 from __future__ import annotations
 
@@ -6,32 +6,29 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from px4_msgs.msg import VehicleLocalPosition, VehicleOdometry
+from px4_msgs.msg import VehicleLocalPosition
 from rclpy.publisher import Publisher
 from rclpy.qos import qos_profile_sensor_data
 
 from multiexplore_ros.core.vectors import ZERO, Vec
 from multiexplore_ros.vehicles.adapters.link import Input, Link
 from multiexplore_ros.vehicles.adapters.poses import MocapSource
-from multiexplore_ros.vehicles.base import Every, Pose
+from multiexplore_ros.vehicles.base import Pose
 from multiexplore_ros.vehicles.frames import (
     Placement,
     enu_from_ned,
     from_yaw,
     ned_from_enu,
-    ned_wxyz_from_enu,
     yaw_enu_from_ned,
     yaw_of,
 )
 
-FRAME_NED = 1
-FORWARD_PERIOD = 0.02  # s between poses sent to the estimator
 FRESH = 0.2  # s
 ESTIMATE_TIMEOUT = 1.0  # s
 SKEW = 0.15  # s by which the estimate and motion capture may be apart in time
 FLIGHT_ALLOWANCE = 3.0  # × mocap_agreement; in flight the margins cover a smaller disagreement
 HEADING_AGREEMENT = math.radians(20)
-_UNFUSED = "is it fused? See EKF2_EV_CTRL, EKF2_HGT_REF and EKF2_GPS_CTRL"
+_UNFUSED = "does px4_feed run, and is it fused? See EKF2_EV_CTRL, EKF2_HGT_REF and EKF2_GPS_CTRL"
 
 
 def topic_name(kind: Any, direction: str, name: str) -> str:
@@ -64,11 +61,7 @@ class Estimate:
         self._invalid = False
         self._yaw_ned = math.nan  # held through a flight
         self._input = listen(link, VehicleLocalPosition, "vehicle_local_position", self._take)
-        self._mocap: MocapSource | None = None
-        if link.settings.uses_mocap:
-            self._odometry = speak(link, VehicleOdometry, "vehicle_visual_odometry")
-            self._message, self._pace = _blank_odometry(), Every(FORWARD_PERIOD)
-            self._mocap = MocapSource(link, on_pose=self._forward)
+        self._mocap = MocapSource(link) if link.settings.uses_mocap else None
 
     def pose(self, now: float) -> tuple[Pose | None, str]:
         """The best pose, and why it may be missing or old."""
@@ -125,13 +118,6 @@ class Estimate:
             east, north, up = enu_from_ned(jump_ned)
             self._placement = Placement(self._placement.point((-east, -north, -up)))
 
-    def _forward(self, pose: Pose) -> None:
-        if self._pace.due(pose.received):
-            self._message.position[:] = ned_from_enu(pose.position)
-            attitude = pose.orientation
-            self._message.q[:] = math.nan if attitude is None else ned_wxyz_from_enu(attitude)
-            self._odometry.publish(self._message)
-
 
 def reset_jump_ned(old: Any, new: Any, elapsed: float) -> Vec:
     """How far resets moved the estimate between two VehicleLocalPosition messages.
@@ -148,17 +134,3 @@ def reset_jump_ned(old: Any, new: Any, elapsed: float) -> Vec:
     if height:
         down = new.delta_z if height == 1 else new.z - old.z - new.vz * elapsed
     return (north, east, down)
-
-
-def _blank_odometry() -> Any:
-    """NaN for all that is not measured; the variances then come from EKF2_EVP_NOISE and its kin."""
-    message = VehicleOdometry(pose_frame=FRAME_NED)
-    for unknown in (
-        message.velocity,
-        message.angular_velocity,
-        message.position_variance,
-        message.orientation_variance,
-        message.velocity_variance,
-    ):
-        unknown[:] = math.nan
-    return message

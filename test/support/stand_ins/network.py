@@ -10,7 +10,7 @@ from support.hangar import Hangar
 from support.outside_messages import provide
 
 from multiexplore_ros.nodes.transforms import Transforms
-from multiexplore_ros.vehicles.adapters import make_vehicle
+from multiexplore_ros.vehicles.adapters import make_feed, make_vehicle
 
 _serials = itertools.count()
 
@@ -22,6 +22,14 @@ class RosHangar(Hangar):
         self._context, self._ends, self.hardware = context, {}, []
         self.node = self._node("hardware", "/")
         super().__init__(scenario)
+        for spec in scenario.robots:
+            if spec.vehicle.needs_feed:
+                node = self._node("px4_feed", f"/{spec.name}")
+                make_feed(node, spec.name, spec.vehicle, lambda: self.now, Transforms(node))
+
+    def kill_controller(self, robot):
+        self.crews[robot].controller_runs = False
+        self._drop(("controller", f"/{self.scenario.robots[robot].name}"))
 
     def _node(self, name, namespace):
         node = rclpy.create_node(
@@ -33,13 +41,13 @@ class RosHangar(Hangar):
         )
         executor = SingleThreadedExecutor(context=self._context)
         executor.add_node(node)
-        self._drop(namespace)
-        self._ends[namespace] = (node, executor)
+        self._drop((name, namespace))
+        self._ends[name, namespace] = (node, executor)
         return node
 
-    def _drop(self, namespace):
-        if namespace in self._ends:
-            node, executor = self._ends.pop(namespace)
+    def _drop(self, key):
+        if key in self._ends:
+            node, executor = self._ends.pop(key)
             executor.shutdown()
             node.destroy_node()
 
@@ -54,16 +62,16 @@ class RosHangar(Hangar):
         return self.hardware[-1]
 
     def exchange(self):
-        _drain(self._ends["/"][1])
+        _drain(self._ends["hardware", "/"][1])
         for device in self.hardware:
             device.step(self.now)
-        for namespace, (_, executor) in self._ends.items():
-            if namespace != "/":
+        for (name, _), (_, executor) in self._ends.items():
+            if name != "hardware":
                 _drain(executor)
 
     def close(self):
-        for namespace in list(self._ends):
-            self._drop(namespace)
+        for key in list(self._ends):
+            self._drop(key)
 
 
 @contextlib.contextmanager
