@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from std_msgs.msg import Bool
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from multiexplore_ros.core.planning.targets import MAX_COORDINATE
+from multiexplore_ros.core.team import TICK
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.formats.scenario import Scenario
 from multiexplore_ros.nodes import qos, topics
@@ -37,6 +39,13 @@ class _Port:
         self.armed = node.create_publisher(Bool, topic(topics.ARMED), qos.VEHICLE)
         self.arm = Mailbox(node, Bool, topic(topics.ARM), qos.VEHICLE)
         self.setpoints = Mailbox(node, MultiDOFJointTrajectory, topic(topics.SETPOINT), qos.ONBOARD)
+        self._last = (-math.inf, np.zeros(3))  # stamp and acceleration
+
+    def jerk(self, stamp: float, acceleration: np.ndarray) -> np.ndarray:
+        """The message has none, and a lockstep holds each setpoint for a whole update."""
+        (then, before), self._last = self._last, (stamp, acceleration)
+        known = 0 < stamp - then < MAX_SETPOINT_AGE
+        return (acceleration - before) / max(stamp - then, TICK) if known else np.zeros(3)
 
 
 class SimulatedVehicles:
@@ -84,7 +93,8 @@ class SimulatedVehicles:
             message = port.setpoints.latest()
             setpoint = None if message is None else _setpoint(message)
             if setpoint is not None:
-                age = stamp - seconds(message.header.stamp)
+                sent = seconds(message.header.stamp)
+                age, setpoint[3] = stamp - sent, port.jerk(sent, setpoint[2])
                 physics.command(robot, setpoint, age if abs(age) < MAX_SETPOINT_AGE else 0.0)
 
     def _find_ground(self, robot: int) -> None:

@@ -26,6 +26,7 @@ class IdealTeam:
         self.random = np.random.default_rng(seed)
         self.robots = [self.boot(i, start) for i, start in enumerate(starts)]
         self.offsets = np.zeros((self.size, 3))  # of each vehicle from its setpoint
+        self.slips = np.zeros((self.size, 3))  # likewise, of its velocity
         self.muted = set()  # neither hears nor is heard
         self.steps, self.in_flight = 0, {}
 
@@ -62,7 +63,7 @@ class IdealTeam:
                 self.robots[i].receive(beacon)
         positions = self.positions
         for i, robot in enumerate(self.robots):
-            robot.observe(positions[i], robot.setpoint[1].copy())
+            robot.observe(positions[i], robot.setpoint[1] + self.slips[i])
             beacon = robot.update().copy()
             robot.advance(TICKS_PER_UPDATE)
             heard = self.random.random(self.size) >= self.loss

@@ -98,6 +98,15 @@ def test_a_vehicle_that_tracks_loosely_is_left_room_to_catch_up():
     assert 2 < team.run(3).robots[0].setpoint[1, 0] < team.parameters.speed_limit - 1.8
 
 
+def test_a_vehicle_whose_velocity_swings_about_its_setpoint_stays_under_the_limit():
+    team, speeds = IdealTeam(line(1)).start_mission(), []
+    team.send(0, (50, 0, 5))
+    for _ in team.fly(6):
+        team.slips[0, 0] = 1.8 * np.sin(team.steps / 4)
+        speeds.append(team.robots[0].setpoint[1, 0] + team.slips[0, 0])
+    assert 4 < max(speeds) < team.parameters.speed_limit < team.parameters.cruise_speed + 1.8
+
+
 def test_the_point_brakes_when_updates_stop():
     team = IdealTeam(line(1)).start_mission()
     team.send(0, (50, 0, 5))

@@ -34,6 +34,7 @@ from multiexplore_ros.core.world.tree import Obstacles
 
 SWING_TIME = 0.25  # s of sideways motion allowed for, inside a sphere
 CATCH_UP_RATE = 1.2  # m/s by which a vehicle outruns its setpoint, per m of error (PX4: 0.95)
+SWING_ALLOWANCE = 1.1  # times the peak of the velocity error, which fades between two swings
 LEAST_LEVER = 0.05
 CREEP_SHARE = 0.3  # of the top speed
 FLOOR_SLOPE = 0.7  # an obstacle whose normal is steeper than this is one to land on
@@ -198,7 +199,8 @@ def _anchor_limit(gains: Record, motion: Record) -> None:
 @kernel
 def _speed_cap(gains: Record, motion: Record) -> float:
     """Leave a vehicle that tracks loosely room to catch up, and wait for one that is far behind."""
-    spare = SPEED_LIMIT_FACTOR * gains.cruise_speed - CATCH_UP_RATE * motion.peak_error
+    overshoot = max(CATCH_UP_RATE * motion.peak_error, SWING_ALLOWANCE * motion.peak_velocity_error)
+    spare = SPEED_LIMIT_FACTOR * gains.cruise_speed - overshoot
     most = gains.max_tracking_error
     lagging = smooth_step(motion.tracking_error, most / 2, most)
     return clamp(spare, CREEP_SHARE * gains.top_speed, gains.top_speed) * (1 - lagging)

@@ -27,6 +27,7 @@ MOTION = np.dtype(
         ("vehicle_age", "f8"),
         ("tracking_error", "f8"),
         ("peak_error", "f8"),
+        ("peak_velocity_error", "f8"),  # m/s between the vehicle and its setpoint, fading
         ("margin", "f8"),
         # Orders.
         ("mode", "i8"),

@@ -31,6 +31,7 @@ from multiexplore_ros.core.vectors import (
 from multiexplore_ros.core.world.tree import Obstacles
 
 ERROR_MEMORY = 3.0  # s over which a peak of the tracking error leaves the margin
+VELOCITY_ERROR_MEMORY = 10.0  # s; longer, since it shows only in hard manoeuvres
 SOLVE_UPDATES = 4  # between solutions of the eigenproblem
 
 
@@ -49,7 +50,11 @@ def shadow(gains: Record, motion: Record) -> None:
 
 @kernel
 def _measure_margin(gains: Record, motion: Record) -> None:
+    motion.peak_velocity_error *= 1 - UPDATE_PERIOD / VELOCITY_ERROR_MEMORY
     if motion.observed:
+        asked = add_scaled(vec(motion.setpoint[1]), vec(motion.setpoint[2]), -motion.vehicle_age)
+        slip = min(distance(vec(motion.vehicle_velocity), asked), gains.top_speed)
+        motion.peak_velocity_error = max(motion.peak_velocity_error, slip)
         vehicle = add_scaled(vec(motion.vehicle), vec(motion.vehicle_velocity), motion.vehicle_age)
         motion.tracking_error = distance(vehicle, vec(motion.setpoint[0]))
         motion.observed = False
