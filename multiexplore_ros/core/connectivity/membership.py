@@ -27,6 +27,14 @@ DEAF_TIME = 0.18  # s: a robot that hears nobody for this long brakes
 SILENT_HORIZON = 0.3
 HIDDEN_HORIZON = 0.45  # s: the most that is allowed for a robot known only through relays
 SPLIT_PATIENCE = 3.0  # lost_timeouts: several missing robots are more likely cut off than dead
+FAILSAFE_DELAY = 3.0  # s within which an autopilot begins to land once its controller is dead
+SLOWEST_DESCENT = 0.3  # m/s; PX4 lands at 0.7, and crawls the last metre at this
+
+
+@kernel
+def landing_time(height: float) -> float:
+    """After this long, a silent robot is either still where it fell silent or on the ground."""
+    return FAILSAFE_DELAY + max(height, 0.0) / SLOWEST_DESCENT
 
 
 @kernel

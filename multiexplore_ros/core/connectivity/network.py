@@ -83,6 +83,7 @@ NETWORK = np.dtype(
     [
         ("now", "f8"),
         ("last_heard", "f8"),
+        ("floor", "f8"),  # m: the geofence's, which is the lowest that anyone may land
         ("first_overtaken", "f8"),  # by news under this robot's id that it did not send
         ("robot", "i8"),
         ("team_size", "i8"),

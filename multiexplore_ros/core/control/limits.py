@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity.membership import HIDDEN_HORIZON, deaf
+from multiexplore_ros.core.connectivity.membership import HIDDEN_HORIZON, deaf, landing_time
 from multiexplore_ros.core.connectivity.network import SILENT_AGE, flies_with_team
 from multiexplore_ros.core.connectivity.weights import smooth_step
 from multiexplore_ros.core.control.guard import add_limit, reach, stopping_distance, worst_advance
 from multiexplore_ros.core.control.reference_filter import corner_cut
 from multiexplore_ros.core.parameters import SPEED_LIMIT_FACTOR
-from multiexplore_ros.core.team import UPDATE_PERIOD, Mode, Presence, Role
+from multiexplore_ros.core.team import UPDATE_PERIOD, Mode, Role
 from multiexplore_ros.core.vectors import (
     TINY,
     ZERO,
@@ -83,9 +83,9 @@ def _obstacle_limits(gains: Record, motion: Record, obstacles: Obstacles) -> Non
 def may_descend(network: Record, robot: int) -> bool:
     """Whether a robot is landing, or may be: an autopilot lands when its controller dies."""
     peer, mode = network.peers[robot], network.news[robot].mode
-    silent = network.now - peer.updated > SILENT_AGE
-    if silent:
-        return peer.presence != Presence.GONE
+    silence = network.now - peer.updated
+    if silence > SILENT_AGE:
+        return silence < landing_time(peer.position[2] - network.floor)
     return mode == Mode.LANDING
 
 

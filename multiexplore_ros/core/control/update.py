@@ -107,7 +107,7 @@ def update(
     if motion.mode == Mode.PASSIVE:
         shadow(gains, motion)
     _measure_margin(gains, motion)
-    point = vec(motion.point)
+    point, network.floor = vec(motion.point), fence[0, 2]
     survey(network, gains, obstacles, point)
     if flies_with_team(motion.mode):
         lead = motion.lead and motion.mode == Mode.MISSION

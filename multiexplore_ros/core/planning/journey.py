@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from multiexplore_ros.core.connectivity.gate import in_contact
+from multiexplore_ros.core.connectivity.membership import landing_time
 from multiexplore_ros.core.planning.astar import NoPath, PathFinder
 from multiexplore_ros.core.planning.members import places, silent
 from multiexplore_ros.core.planning.path import ARC, POSITION, Path
-from multiexplore_ros.core.team import Presence
 from multiexplore_ros.core.world.world import World, as_vec
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _MEASURE_PERIOD = 0.2  # s between looks at the distance from the path
 _REPLAN_PERIOD = 1.0  # s, at least, between plans of a robot that is dragged away
 _SILENT_BERTH = 1.4  # separations that a path keeps from where a robot fell silent
-_COLUMN = 4  # spheres, one below the other, for a missing robot: its autopilot may be landing it
+_COLUMN = 4  # spheres, one below the other, for a silent robot that its autopilot may be landing
 _CROWD_BERTH = 1.5  # separations that a detour keeps from the robots in the way
 _PROGRESS_STEP = 0.1  # of R_s; less than this is jostling, not progress
 
@@ -66,9 +66,10 @@ class Journey:
         finder, separation = self._chart.finder, self._chart.parameters.separation
         lost, berth = places(silent(situation)), _SILENT_BERTH * separation
         spheres = [(place, berth) for place in lost]
-        members = situation.members
-        for x, y, z in places(members[members["presence"] == Presence.MISSING]):
-            spheres += [((x, y, z - k * berth), berth) for k in range(1, _COLUMN)]
+        floor = float(self._chart.world.low[2])
+        for (x, y, z), age in zip(lost, silent(situation)["age"].tolist(), strict=True):
+            if age < landing_time(z - floor):
+                spheres += [((x, y, z - k * berth), berth) for k in range(1, _COLUMN)]
         if crowd:  # the stall may come from a silent robot that flew on before it stopped
             spheres += [(place, 2 * berth) for place in lost]
         spheres += [(place, _CROWD_BERTH * separation) for place in crowd]
