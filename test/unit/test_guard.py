@@ -138,6 +138,19 @@ def test_a_robot_that_hears_nobody_stops_and_the_others_stay_linked_and_clear():
     assert team.robots[0].situation().missing == 0 and team.robots[0].setpoint[1, 0] > 2
 
 
+def test_a_silent_robot_closes_the_column_below_it_for_a_while_and_the_ground_for_good():
+    def nearest(height, wait):
+        team = IdealTeam([(0, 0, 5), (3, 0, 5), (0, 2.5, 4)]).start_mission()
+        team.run(1).muted.add(1)
+        x, y, _ = team.run(wait).positions[1]
+        team.send(0, (x - 3, y, height), (x + 8, y, height))
+        return min(np.linalg.norm(team.positions[0] - (x, y, height)) for _ in team.fly(7))
+
+    assert nearest(2.5, wait=2) > 1.0
+    assert nearest(2.5, wait=25) < 0.9
+    assert nearest(0.3, wait=25) > 0.75
+
+
 def test_a_traveler_keeps_out_from_under_a_landing_robot():
     team = IdealTeam([(0, 0, 3), (-3, 0, 3), (4, 0, 6)]).start_mission()
     team.robots[2].set_mode(Mode.LANDING, (4.0, 0.0, 0.0), 0.1)

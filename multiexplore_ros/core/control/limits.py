@@ -133,6 +133,24 @@ def _separation_limits(network: Record, gains: Record, motion: Record) -> None:
 
 
 @kernel
+def wreck_berth(separation: float, obstacle_clearance: float) -> float:
+    """How far to keep from a vehicle on the ground: its radius at most, and then the clearance."""
+    return separation / 2 + obstacle_clearance
+
+
+@kernel
+def _wreck_limits(network: Record, gains: Record, motion: Record) -> None:
+    """A robot that fell silent in flight may lie on the ground below, for good."""
+    keep = wreck_berth(gains.separation, gains.obstacle_clearance) + motion.margin
+    for robot in range(network.known_count):
+        peer, mode = network.peers[robot], network.news[robot].mode
+        silent = peer.known and network.now - peer.updated > SILENT_AGE
+        if silent and robot != network.robot and mode != Mode.PASSIVE:
+            offset = sub((peer.position[0], peer.position[1], network.floor), vec(motion.point))
+            add_limit(gains, motion, unit(offset), norm(offset) - keep)
+
+
+@kernel
 def _stop_point(gains: Record, position: Vec, velocity: Vec) -> Vec:
     speed = norm(velocity)
     return add_scaled(position, velocity, stopping_distance(gains, speed) / max(speed, TINY))
@@ -221,6 +239,7 @@ def set_limits(
     _fence_limits(gains, motion, fence)
     _obstacle_limits(gains, motion, obstacles)
     _separation_limits(network, gains, motion)
+    _wreck_limits(network, gains, motion)
     for robot in range(network.known_count):
         if network.peers[robot].held:
             _link_limits(gains, motion, obstacles, network.peers[robot])

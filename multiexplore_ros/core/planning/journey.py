@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from multiexplore_ros.core.connectivity.gate import in_contact
 from multiexplore_ros.core.connectivity.membership import landing_time
+from multiexplore_ros.core.control.limits import wreck_berth
 from multiexplore_ros.core.planning.astar import NoPath, PathFinder
 from multiexplore_ros.core.planning.members import places, silent
 from multiexplore_ros.core.planning.path import ARC, POSITION, Path
@@ -24,6 +25,7 @@ _MEASURE_PERIOD = 0.2  # s between looks at the distance from the path
 _REPLAN_PERIOD = 1.0  # s, at least, between plans of a robot that is dragged away
 _SILENT_BERTH = 1.4  # separations that a path keeps from where a robot fell silent
 _COLUMN = 4  # spheres, one below the other, for a silent robot that its autopilot may be landing
+_WRECK_SLACK = 1.15  # times what the guard keeps from the ground below a silent robot
 _CROWD_BERTH = 1.5  # separations that a detour keeps from the robots in the way
 _PROGRESS_STEP = 0.1  # of R_s; less than this is jostling, not progress
 
@@ -67,6 +69,8 @@ class Journey:
         lost, berth = places(silent(situation)), _SILENT_BERTH * separation
         spheres = [(place, berth) for place in lost]
         floor = float(self._chart.world.low[2])
+        wreck = _WRECK_SLACK * wreck_berth(separation, self._chart.parameters.obstacle_clearance)
+        spheres += [((x, y, floor), wreck) for x, y, _ in lost]
         for (x, y, z), age in zip(lost, silent(situation)["age"].tolist(), strict=True):
             if age < landing_time(z - floor):
                 spheres += [((x, y, z - k * berth), berth) for k in range(1, _COLUMN)]
