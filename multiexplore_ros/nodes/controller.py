@@ -104,7 +104,8 @@ class ControllerNode(OnboardNode):
     # Time
 
     def _run_in_real_time(self) -> None:
-        self._ticker.start()
+        if not self._ticker.start():
+            self.get_logger().warning("ticks have no real-time priority: raise this user's rtprio")
         for now in self.pace.beats():
             if not self._ticker.alive:
                 raise RuntimeError("the tick thread has ended")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 import time
@@ -10,6 +11,7 @@ from collections.abc import Callable
 from multiexplore_ros.core.team import TICK
 
 SWITCH_INTERVAL = 1e-4  # s for which another thread may keep a due tick waiting; Python's is 5 ms
+PRIORITY = 10  # of SCHED_FIFO: above every ordinary thread, and below the kernel's interrupts
 
 
 class Ticker:
@@ -28,10 +30,17 @@ class Ticker:
     def alive(self) -> bool:
         return self._thread.is_alive()
 
-    def start(self) -> None:
+    def start(self) -> bool:
+        """Returns whether the thread has real-time priority. Without it, a busy core delays it."""
         sys.setswitchinterval(SWITCH_INTERVAL)
         self._running = True
         self._thread.start()
+        try:
+            thread = self._thread.native_id or 0
+            os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(PRIORITY))
+        except (AttributeError, OSError):
+            return False
+        return True
 
     def stop(self) -> None:
         self._running = False

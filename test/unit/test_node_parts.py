@@ -109,8 +109,11 @@ def test_the_ticker_makes_up_for_a_delay_and_counts_it():
             enough.set()
 
     ticker = Ticker(tick)
-    ticker.start()
+    has_priority = ticker.start()
     assert enough.wait(60)
+    if sys.platform == "linux":
+        assert (os.sched_getscheduler(ticker._thread.native_id) == os.SCHED_FIFO) == has_priority
+        assert os.sched_getscheduler(0) != os.SCHED_FIFO
     ticker.stop()
     sys.setswitchinterval(interval)
     assert counts[3] >= 19
