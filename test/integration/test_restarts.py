@@ -9,7 +9,7 @@ pytest.importorskip("multiexplore_ros.msg")
 from support.swarm import Swarm, read_summary, write_scenario
 
 from multiexplore_ros.core.planning.targets import Target
-from multiexplore_ros.nodes import graph
+from multiexplore_ros.nodes import convert, graph
 
 pytestmark = pytest.mark.ros
 
@@ -35,6 +35,15 @@ def interrupt(swarm, *labels):
     for label in labels:
         swarm.children.start(label)
     swarm.until(lambda: all(now > then for now, then in zip(returns(), before, strict=True)))
+    back = swarm.time  # this node discovers the new processes later than the simulator may
+    swarm.until(lambda: all(convert.seconds(s.stamp) > back for s in swarm.status.values()))
+
+
+def order(swarm, word, obeyed):
+    """Repeat a command, which a restarted node misses until it has discovered this one."""
+    swarm.until(
+        lambda: obeyed() or "/simulator" in swarm.children.ended or swarm.command_fleet(word)
+    )
 
 
 def is_cruising(swarm, name, id):
@@ -57,13 +66,15 @@ def test_no_target_is_lost_or_repeated_and_no_limit_is_broken(tmp_path, first, s
     ]
     scenario = write_scenario(tmp_path, profile="office", world=ROOM, robots=robots)
     options = {"patience": 2.0, "restart_timeout": 600, "speed": 4.0, "land": False}
-    processes = graph.simulated_swarm(scenario, tmp_path / "run", **options)
+    processes = graph.simulated_swarm(scenario, tmp_path / "run", stay=True, **options)
     with Swarm(processes, tmp_path) as swarm:
         swarm.until(lambda: is_cruising(swarm, "a", "a-2"))
         assert swarm.edit("a", "append", Target((6, 1, 1.2), 1, "live")).accepted
         interrupt(swarm, *first)
         swarm.until(lambda: is_cruising(swarm, "a", "live"))
         interrupt(swarm, *second)
+        swarm.until(lambda: "done" in swarm.states("live") and not swarm.status["a"].pending)
+        order(swarm, "land", lambda: set(swarm.phases().values()) == {"landing"})
         assert swarm.wait() == 0, read_summary(tmp_path / "run")["verdict"]
 
     assert [e.id for e in swarm.progress if e.state == "done"] == ["a-1", "a-2", "live"]
@@ -93,7 +104,7 @@ def test_an_operators_hold_outlives_the_controller(tmp_path):
             "holding",
             "the operator's command",
         )
-        assert swarm.command("a", "resume").accepted
+        order(swarm, "resume", lambda: swarm.phases()["a"] == "mission")
         assert swarm.wait() == 0, read_summary(tmp_path / "run")["verdict"]
 
 

@@ -128,6 +128,11 @@ class Journey:
             self.restart_watch()
 
 
+def warm_up() -> None:
+    """Compile or load the controller's kernels that a journey calls."""
+    landing_time(wreck_berth(1.0, 1.0))
+
+
 def _step_aside(goal: Vec, lost: Sequence[Vec], berth: float, tolerance: float) -> Vec:
     """The goal, moved by at most `tolerance` away from a silent robot that is too near it."""
     for place in lost:
