@@ -6,10 +6,11 @@ import pytest
 
 pytest.importorskip("multiexplore_ros.msg")
 
+from std_msgs.msg import String
 from support.swarm import Swarm, read_summary, write_scenario
 
 from multiexplore_ros.core.planning.targets import Target
-from multiexplore_ros.nodes import convert, graph
+from multiexplore_ros.nodes import convert, graph, qos, topics
 
 pytestmark = pytest.mark.ros
 
@@ -41,8 +42,10 @@ def interrupt(swarm, *labels):
 
 def order(swarm, word, obeyed):
     """Repeat a command, which a restarted node misses until it has discovered this one."""
+    commands = swarm.node.create_publisher(String, topics.FLEET_COMMAND, qos.COMMAND)
+    message = String(data=word)
     swarm.until(
-        lambda: obeyed() or "/simulator" in swarm.children.ended or swarm.command_fleet(word)
+        lambda: obeyed() or "/simulator" in swarm.children.ended or commands.publish(message)
     )
 
 
