@@ -186,21 +186,31 @@ def controllers_of_a_chain(node, places):
 def test_an_election_crosses_three_hops_and_nothing_else(tmp_path):
     far, near = {"targets": [{"position": [2, 1, 1.5]}]}, {"targets": [{"position": [10, 5, 1.5]}]}
     scenario = chain(tmp_path, r0=far, r3=near)
-    processes = [node_of(scenario, f"r{k}", "planner", use_sim_time=True) for k in range(4)]
+    options = {"use_sim_time": True, "simulated_radio": True}
+    processes = [node_of(scenario, f"r{k}", "planner", **options) for k in range(4)]
     with Swarm(processes, tmp_path) as swarm:
         node, stage, places = swarm.node, Stage(swarm, processes), list(CHAIN)
-        radio = node.create_publisher(msg.Ballot, topics.BALLOTS, qos.RADIO)
-        heard = Mailbox(node, msg.Ballot, topics.BALLOTS, qos.RADIO)
+        # The test repeats each ballot to all: it cannot see when planners discover each other.
+        ears = [topics.of_robot(f"r{k}", topics.HEARD_BALLOTS) for k in range(4)]
+        radio = [node.create_publisher(msg.Ballot, topic, qos.RADIO) for topic in ears]
+        heard = Mailbox(node, msg.Ballot, topics.SENT_BALLOTS, qos.RADIO)
         orders = [Mailbox(node, msg.Directive, f"/r{k}/directive", qos.ONBOARD) for k in range(4)]
         ballots, roles, controllers = {}, {}, controllers_of_a_chain(node, places)
 
+        def broadcast(message):
+            for publisher in radio:
+                publisher.publish(message)
+
         def watch():
-            ballots.update({m.sender: convert.ballot_from(m) for m in heard.take()})
+            for message in heard.take():
+                ballots[message.sender] = convert.ballot_from(message)
+                broadcast(message)
             roles.update({k: m.role for k, box in enumerate(orders) if (m := box.latest())})
             assert list(roles.values()).count(Role.PRIME_TRAVELER) <= 1
 
         stage.actors = [controllers, watch]
-        stage.until(lambda: len(ballots) == len(roles) == 4 and radio.get_subscription_count() == 5)
+        stage.until(lambda: len(ballots) == len(roles) == 4)
+        stage.until(lambda: all(publisher.get_subscription_count() for publisher in radio))
         stage.play(1.0)
 
         # DDS takes every ballot to every planner. While the chain is broken, that must not help.
@@ -218,7 +228,7 @@ def test_an_election_crosses_three_hops_and_nothing_else(tmp_path):
 
         def claim(position):
             values = (PROTOCOL_VERSION, scenario.fleet, 9, 0, position, 2**40, 3, False, math.inf)
-            return lambda: radio.publish(convert.ballot_message(Ballot(*values, -1, 0)))
+            return lambda: broadcast(convert.ballot_message(Ballot(*values, -1, 0)))
 
         before = dict(ballots)
         stage.actors += [claim(BEHIND_THE_WALL), claim(OUT_OF_RANGE)]
