@@ -33,12 +33,14 @@ endfunction()
 
 # For `ros2 run`: the command line, and each module of nodes/ that has a main().
 install_executable(multiexplore cli lib/${PROJECT_NAME})
-file(GLOB node_files CONFIGURE_DEPENDS ${PROJECT_NAME}/nodes/*.py)
+file(GLOB node_files CONFIGURE_DEPENDS ${PROJECT_NAME}/nodes/*/*.py)
 foreach(node_file ${node_files})
   file(STRINGS ${node_file} has_main REGEX "^def main\\(")
   if(has_main)
     get_filename_component(node ${node_file} NAME_WE)
-    install_executable(${node} nodes.${node} lib/${PROJECT_NAME})
+    get_filename_component(folder ${node_file} DIRECTORY)
+    get_filename_component(folder ${folder} NAME)
+    install_executable(${node} nodes.${folder}.${node} lib/${PROJECT_NAME})
   endif()
 endforeach()
 

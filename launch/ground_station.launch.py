@@ -1,8 +1,8 @@
 """The monitor, targets from clicks, rviz and the recorder. No flight depends on them."""
 
-from multiexplore_ros.nodes import graph
-from multiexplore_ros.nodes.isolation import loopback_variables
-from multiexplore_ros.nodes.launching import argument, describe, nodes, rviz
+from multiexplore_ros.nodes.common import graph
+from multiexplore_ros.nodes.common.isolation import loopback_variables
+from multiexplore_ros.nodes.common.launching import argument, describe, nodes, rviz
 
 
 def actions(arguments):

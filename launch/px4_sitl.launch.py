@@ -5,10 +5,10 @@ from pathlib import Path
 from launch.actions import ExecuteProcess
 
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.feasibility import check_scenario
-from multiexplore_ros.nodes import graph
-from multiexplore_ros.nodes.kernels import warm_up_all
-from multiexplore_ros.nodes.launching import (
+from multiexplore_ros.formats.feasibility import check_scenario
+from multiexplore_ros.nodes.common import graph
+from multiexplore_ros.nodes.common.kernels import warm_up_all
+from multiexplore_ros.nodes.common.launching import (
     Simulation,
     argument,
     describe,
@@ -16,7 +16,7 @@ from multiexplore_ros.nodes.launching import (
     rviz,
     simulation_arguments,
 )
-from multiexplore_ros.nodes.px4_sitl import SitlSwarm
+from multiexplore_ros.nodes.simulation.px4_sitl import SitlSwarm
 
 
 def actions(arguments):

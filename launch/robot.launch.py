@@ -1,8 +1,8 @@
 """One drone's controller and planner, on the wall clock. Nothing arms without a command."""
 
-from multiexplore_ros.feasibility import check_scenario
-from multiexplore_ros.nodes import graph, topics
-from multiexplore_ros.nodes.launching import argument, describe, nodes
+from multiexplore_ros.formats.feasibility import check_scenario
+from multiexplore_ros.nodes.common import graph, topics
+from multiexplore_ros.nodes.common.launching import argument, describe, nodes
 
 
 def actions(arguments):

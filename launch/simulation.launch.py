@@ -1,10 +1,10 @@
 """The whole swarm against the built-in simulator, which flies the mission and judges it."""
 
-from multiexplore_ros.feasibility import check_scenario
+from multiexplore_ros.formats.feasibility import check_scenario
 from multiexplore_ros.formats.flight_log import check_folder
-from multiexplore_ros.nodes import graph
-from multiexplore_ros.nodes.kernels import warm_up_all
-from multiexplore_ros.nodes.launching import (
+from multiexplore_ros.nodes.common import graph
+from multiexplore_ros.nodes.common.kernels import warm_up_all
+from multiexplore_ros.nodes.common.launching import (
     Simulation,
     argument,
     describe,

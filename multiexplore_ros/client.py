@@ -21,10 +21,10 @@ from geometry_msgs.msg import Twist, Vector3
 from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.targets import Target, TargetState
-from multiexplore_ros.nodes import qos, topics
-from multiexplore_ros.nodes.fleet_link import FleetLink, Order, until
-from multiexplore_ros.nodes.fleet_state import FleetState, RobotStatus, TargetStatus
-from multiexplore_ros.nodes.isolation import use_loopback
+from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common.isolation import use_loopback
+from multiexplore_ros.nodes.ground.fleet_link import FleetLink, Order, until
+from multiexplore_ros.nodes.ground.fleet_state import FleetState, RobotStatus, TargetStatus
 from multiexplore_ros.srv import EditTargets
 
 if TYPE_CHECKING:
@@ -265,7 +265,9 @@ class Fleet:
 
     def _give(self, robot: str, action: str, targets: Iterable[Target], frame: str) -> list[str]:
         """Ids are made here, so that a request can be repeated without a second visit."""
-        from multiexplore_ros.nodes.convert import target_message  # slow: `stop` must not wait
+        from multiexplore_ros.nodes.common.convert import (
+            target_message,  # slow: `stop` must not wait
+        )
 
         named = [dataclasses.replace(t, id=t.id or secrets.token_hex(4)) for t in targets]
         messages = [target_message(target) for target in named]

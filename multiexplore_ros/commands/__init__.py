@@ -70,7 +70,7 @@ def scenario_from(arguments: argparse.Namespace) -> Scenario:
 
 def check_and_warn(scenario: Scenario) -> None:
     """Raise an InputError if the scenario cannot be flown; else print what may not be meant."""
-    from multiexplore_ros.feasibility import cautions, check_scenario
+    from multiexplore_ros.formats.feasibility import cautions, check_scenario
 
     check_scenario(scenario)
     for caution in cautions(scenario):

@@ -8,9 +8,9 @@ import os
 import platform
 from pathlib import Path
 
+from multiexplore_ros.benchmarks import BENCHMARKS, Figure, Inputs, Unavailable
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.formats.resources import find_scenario
-from multiexplore_ros.sim.benchmarks import BENCHMARKS, Figure, Inputs, Unavailable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     for name in arguments.names or BENCHMARKS:
         print(f"\n{name}: {BENCHMARKS[name]}", flush=True)
         try:
-            module = importlib.import_module(f"multiexplore_ros.sim.benchmarks.{name}")
+            module = importlib.import_module(f"multiexplore_ros.benchmarks.{name}")
             for figure in module.run(inputs):
                 missed += not figure.meets_goal
                 print(_line(figure), flush=True)

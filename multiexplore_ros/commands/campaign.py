@@ -53,8 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from multiexplore_ros.feasibility import check_scenario
     from multiexplore_ros.formats.campaign import plan_campaign, read_campaign
+    from multiexplore_ros.formats.feasibility import check_scenario
     from multiexplore_ros.sim.campaign import trial_scenario
 
     settings, trials = _plan(arguments)

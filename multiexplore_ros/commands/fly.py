@@ -24,8 +24,8 @@ from multiexplore_ros.core.errors import InputError
 
 if TYPE_CHECKING:
     from multiexplore_ros.formats.scenario import Scenario
-    from multiexplore_ros.nodes.graph import Process
-    from multiexplore_ros.nodes.processes import Children
+    from multiexplore_ros.nodes.common.graph import Process
+    from multiexplore_ros.nodes.common.processes import Children
 
 MAX_ROBOTS = 55  # the ports of one DDS domain hold 120 processes
 _SIMULATOR = "/simulator"
@@ -56,9 +56,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from multiexplore_ros.formats.flight_log import SUMMARY, check_folder
     from multiexplore_ros.formats.scenario import save_scenario
-    from multiexplore_ros.nodes.isolation import loopback_environment, private_domain
-    from multiexplore_ros.nodes.kernels import warm_up_all
-    from multiexplore_ros.nodes.processes import Children
+    from multiexplore_ros.nodes.common.isolation import loopback_environment, private_domain
+    from multiexplore_ros.nodes.common.kernels import warm_up_all
+    from multiexplore_ros.nodes.common.processes import Children
 
     _check_numbers(arguments)
     check_folder(arguments.out, arguments.overwrite)
@@ -92,7 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_numbers(arguments: argparse.Namespace) -> None:
-    from multiexplore_ros.nodes.isolation import MAX_DOMAIN
+    from multiexplore_ros.nodes.common.isolation import MAX_DOMAIN
 
     if arguments.wall_clock and arguments.speed is not None:
         raise InputError("--speed: cannot go with --wall-clock, which keeps real time")
@@ -125,7 +125,7 @@ def _signals_interrupt() -> Iterator[None]:
 
 
 def _processes(scenario: Scenario, arguments: argparse.Namespace) -> list[Process]:
-    from multiexplore_ros.nodes import graph
+    from multiexplore_ros.nodes.common import graph
 
     lockstep, attended = not arguments.wall_clock, arguments.watch or arguments.stay
     swarm = graph.simulated_swarm(
@@ -147,7 +147,7 @@ def _processes(scenario: Scenario, arguments: argparse.Namespace) -> list[Proces
 
 def _supervise(children: Children, processes: list[Process], stay: bool) -> None:
     """Until the simulator ends. It is the first to be stopped, so that it can finish the log."""
-    from multiexplore_ros.nodes.graph import BAD_INPUT
+    from multiexplore_ros.nodes.common.graph import BAD_INPUT
 
     vital, mourned = {process.label for process in processes if process.respawn}, set[str]()
     try:

@@ -15,12 +15,12 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.targets import Progress, TargetState
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.vectors import Floats
+from multiexplore_ros.formats import _recorded_topics as topics
+from multiexplore_ros.formats._recorded_topics import WITH_TEAM
 from multiexplore_ros.formats.octomap import decode_message
 from multiexplore_ros.formats.recording import read_messages
 from multiexplore_ros.formats.run_types import RobotSample, Summary, TeamSample
 from multiexplore_ros.formats.scenario import Scenario
-from multiexplore_ros.nodes import topics
-from multiexplore_ros.nodes.fleet_state import WITH_TEAM
 from multiexplore_ros.report.story import SILENT
 from multiexplore_ros.report.tracks import Heard, Track, stamp_seconds
 from multiexplore_ros.sim.mission import Mission, Sample

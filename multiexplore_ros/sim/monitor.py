@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from multiexplore_ros.core.team import NOBODY
+from multiexplore_ros.formats.assignments import assignments
 from multiexplore_ros.formats.run_types import Event, Summary, TargetOutcome, TeamSample
 from multiexplore_ros.sim.geometry import measure
 from multiexplore_ros.sim.motion import Motion
 from multiexplore_ros.sim.rules import Rules
-from multiexplore_ros.sim.schedule import assignments
 from multiexplore_ros.sim.visits import SCHEDULED, VISITED, WITHDRAWN, Visit, Visits
 
 if TYPE_CHECKING:

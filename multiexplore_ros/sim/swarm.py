@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core.connectivity.beacon import BEACON
-from multiexplore_ros.core.control.controller import Controller
+from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.planning.astar import PathFinder
 from multiexplore_ros.core.planning.planner import Planner
 from multiexplore_ros.core.team import TICKS_PER_UPDATE, UPDATE_PERIOD, Identity, Mode, Situation

@@ -12,7 +12,7 @@ from multiexplore_ros.core.team import NOBODY
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Floats, Vec
-    from multiexplore_ros.sim.schedule import Assignment
+    from multiexplore_ros.formats.assignments import Assignment
 
 DWELL_TOLERANCE = 0.1  # s: one sample
 SCHEDULED, VISITED, MISSED, LOST = "scheduled", "visited", "missed", "lost"

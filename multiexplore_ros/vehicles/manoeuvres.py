@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from multiexplore_ros.core.control.controller import Controller
+from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.team import Mode
 from multiexplore_ros.core.vectors import Vec

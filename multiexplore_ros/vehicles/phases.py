@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multiexplore_ros.core.control.controller import Controller
+from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.team import Mode, Presence
 from multiexplore_ros.core.vectors import ZERO, Vec

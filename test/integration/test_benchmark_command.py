@@ -5,8 +5,8 @@ import math
 import yaml
 from support.missions import document, explorer
 
+from multiexplore_ros.benchmarks import Figure, Inputs, memory, tick
 from multiexplore_ros.cli import main
-from multiexplore_ros.sim.benchmarks import Figure, Inputs, memory, tick
 
 
 def test_figures_are_printed_with_their_baselines(tmp_path, monkeypatch, capsys):

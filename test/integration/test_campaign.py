@@ -12,7 +12,6 @@ from support.missions import explorer, scenario
 
 from multiexplore_ros.cli import main
 from multiexplore_ros.commands import campaign as command
-from multiexplore_ros.feasibility import check_scenario
 from multiexplore_ros.formats.campaign import (
     Result,
     Trial,
@@ -20,6 +19,7 @@ from multiexplore_ros.formats.campaign import (
     read_campaign,
     store_result,
 )
+from multiexplore_ros.formats.feasibility import check_scenario
 from multiexplore_ros.formats.scenario import parse_scenario
 from multiexplore_ros.report.campaign import write_campaign_report
 from multiexplore_ros.report.campaign_statistics import median_table, remarks

@@ -162,7 +162,7 @@ def test_a_robot_waits_for_a_map_that_was_latched_in_another_frame(launch, tmp_p
     from geometry_msgs.msg import TransformStamped
     from support.swarm import Swarm
 
-    from multiexplore_ros.nodes import qos, topics
+    from multiexplore_ros.nodes.common import qos, topics
 
     wall = octomap_msgs.Octomap(id="OcTree", binary=True, resolution=0.2)
     wall.header.frame_id = "lab"

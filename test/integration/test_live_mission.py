@@ -14,8 +14,8 @@ from support.swarm import TIMEOUT, Swarm, read_summary, write_scenario
 from multiexplore_ros.client import UNTIL_DONE, Fleet, Refused, Target
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.formats.octomap import encode_binary
-from multiexplore_ros.nodes import graph, qos, topics
-from multiexplore_ros.nodes.mailbox import Mailbox
+from multiexplore_ros.nodes.common import graph, qos, topics
+from multiexplore_ros.nodes.common.mailbox import Mailbox
 
 pytestmark = pytest.mark.ros
 

@@ -19,7 +19,7 @@ from std_msgs.msg import Bool, String
 from support.swarm import TIMEOUT, Swarm, write_scenario
 
 from multiexplore_ros import msg
-from multiexplore_ros.core.control.controller import Controller
+from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.planning.ballot import Ballot
 from multiexplore_ros.core.planning.targets import Target
 from multiexplore_ros.core.team import (
@@ -32,10 +32,10 @@ from multiexplore_ros.core.team import (
     Role,
     Situation,
 )
-from multiexplore_ros.nodes import beacon_wire, convert, graph, qos, topics
-from multiexplore_ros.nodes.lockstep import Conductor
-from multiexplore_ros.nodes.mailbox import Mailbox
-from multiexplore_ros.nodes.onboard import RADIO_LIMIT
+from multiexplore_ros.nodes.common import beacon_wire, convert, graph, qos, topics
+from multiexplore_ros.nodes.common.mailbox import Mailbox
+from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT
+from multiexplore_ros.nodes.simulation.lockstep import Conductor
 from multiexplore_ros.vehicles.adapters.link import put
 
 pytestmark = pytest.mark.ros
@@ -304,7 +304,7 @@ def test_a_bad_parameter_ends_a_node_with_the_cause(tmp_path, parameters, cause)
 
 FAILING_NODE = """
 import sys
-from multiexplore_ros.nodes.shell import Shell, run_node
+from multiexplore_ros.nodes.common.shell import Shell, run_node
 
 class Failing(Shell):
     def run(self):

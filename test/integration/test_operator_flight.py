@@ -35,8 +35,8 @@ from multiexplore_ros.client import UNTIL_DONE, Fleet, Target, TargetState
 from multiexplore_ros.commands import target
 from multiexplore_ros.examples import patrol, pick_and_place
 from multiexplore_ros.formats.resources import resource
-from multiexplore_ros.nodes import graph, qos, topics
-from multiexplore_ros.nodes.isolation import private_domain
+from multiexplore_ros.nodes.common import graph, qos, topics
+from multiexplore_ros.nodes.common.isolation import private_domain
 from multiexplore_ros.report.recorded import judge_recording
 
 pytestmark = pytest.mark.ros

@@ -10,7 +10,7 @@ from std_msgs.msg import String
 from support.swarm import Swarm, read_summary, write_scenario
 
 from multiexplore_ros.core.planning.targets import Target
-from multiexplore_ros.nodes import convert, graph, qos, topics
+from multiexplore_ros.nodes.common import convert, graph, qos, topics
 
 pytestmark = pytest.mark.ros
 

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 from multiexplore_ros.formats.resources import resource
-from multiexplore_ros.nodes import graph, topics
+from multiexplore_ros.nodes.common import graph, topics
 
 POLICY = ElementTree.parse(resource("config", "sros_policy.xml"))
 ENCLAVES = {enclave.get("path"): enclave for enclave in POLICY.iter("enclave")}

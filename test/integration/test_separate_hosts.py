@@ -12,9 +12,9 @@ from support.hosts import Host, Network, environment_with, require_namespaces
 
 from multiexplore_ros.formats.flight_log import read_flight
 from multiexplore_ros.formats.resources import resource
-from multiexplore_ros.nodes import graph, topics
-from multiexplore_ros.nodes.kernels import warm_up_all
-from multiexplore_ros.nodes.processes import Children
+from multiexplore_ros.nodes.common import graph, topics
+from multiexplore_ros.nodes.common.kernels import warm_up_all
+from multiexplore_ros.nodes.common.processes import Children
 
 swarm_support = pytest.importorskip("support.swarm", reason="needs ROS")
 pytestmark = pytest.mark.ros

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from multiexplore_ros.core.control.controller import Controller
+from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.planning.planner import Planner
 from multiexplore_ros.core.planning.targets import TargetState
 from multiexplore_ros.core.team import TICK, Identity

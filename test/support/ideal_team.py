@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multiexplore_ros.core.control.controller import Controller
+from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.team import (

@@ -13,11 +13,11 @@ from rclpy.signals import SignalHandlerOptions
 
 from multiexplore_ros import msg, srv
 from multiexplore_ros.formats.scenario import load_scenario
-from multiexplore_ros.nodes import convert, qos, topics
-from multiexplore_ros.nodes.isolation import loopback_environment, private_domain
-from multiexplore_ros.nodes.kernels import warm_up_all
-from multiexplore_ros.nodes.mailbox import Mailbox
-from multiexplore_ros.nodes.processes import Children
+from multiexplore_ros.nodes.common import convert, qos, topics
+from multiexplore_ros.nodes.common.isolation import loopback_environment, private_domain
+from multiexplore_ros.nodes.common.kernels import warm_up_all
+from multiexplore_ros.nodes.common.mailbox import Mailbox
+from multiexplore_ros.nodes.common.processes import Children
 
 TIMEOUT = 600.0  # wall seconds; only a test that fails waits this long
 

@@ -6,7 +6,7 @@ import pytest
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.world.voxels import Voxels
-from multiexplore_ros.feasibility import cautions, check_scenario
+from multiexplore_ros.formats.feasibility import cautions, check_scenario
 from multiexplore_ros.formats.octomap import write_bt
 from multiexplore_ros.formats.resources import find_scenario, shipped_scenarios
 from multiexplore_ros.formats.scenario import load_scenario, parse_scenario

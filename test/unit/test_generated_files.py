@@ -3,7 +3,7 @@
 import runpy
 from pathlib import Path
 
-from multiexplore_ros.feasibility import check_scenario
+from multiexplore_ros.formats.feasibility import check_scenario
 from multiexplore_ros.formats.octomap import write_bt
 from multiexplore_ros.formats.scenario import load_scenario
 

@@ -22,10 +22,10 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.profiles import load_profile
-from multiexplore_ros.nodes import fleet_state, markers
-from multiexplore_ros.nodes.clicks import flyable_point
-from multiexplore_ros.nodes.fleet_state import WITH_TEAM, FleetState
-from multiexplore_ros.nodes.isolation import private_domain
+from multiexplore_ros.nodes.common.isolation import private_domain
+from multiexplore_ros.nodes.ground import fleet_state, markers
+from multiexplore_ros.nodes.ground.clicks import flyable_point
+from multiexplore_ros.nodes.ground.fleet_state import WITH_TEAM, FleetState
 from multiexplore_ros.report import colours
 from multiexplore_ros.vehicles.phases import Command, Phase
 

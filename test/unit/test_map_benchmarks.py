@@ -2,9 +2,9 @@
 
 import pytest
 
+from multiexplore_ros.benchmarks import Unavailable, maps
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.formats.octomap import read_octomap, write_bt
-from multiexplore_ros.sim.benchmarks import Unavailable, maps
 
 
 @pytest.fixture(scope="module")

@@ -19,7 +19,7 @@ from multiexplore_ros.core.planning.ballot import Ballot, Offer
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.planning.targets import Target
 from multiexplore_ros.core.team import MEMBER, Directive, Mode, Role, Situation
-from multiexplore_ros.nodes import beacon_wire, convert
+from multiexplore_ros.nodes.common import beacon_wire, convert
 
 pytestmark = pytest.mark.ros
 

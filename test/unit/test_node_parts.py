@@ -11,10 +11,10 @@ import pytest
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.formats.resources import find_scenario
 from multiexplore_ros.formats.scenario import load_scenario
-from multiexplore_ros.nodes import graph, processes
-from multiexplore_ros.nodes.isolation import loopback_environment, private_domain
-from multiexplore_ros.nodes.state_file import MAX_AGE, SavedState, StateFile
-from multiexplore_ros.nodes.ticker import Ticker
+from multiexplore_ros.nodes.common import graph, processes
+from multiexplore_ros.nodes.common.isolation import loopback_environment, private_domain
+from multiexplore_ros.nodes.onboard.state_file import MAX_AGE, SavedState, StateFile
+from multiexplore_ros.nodes.onboard.ticker import Ticker
 
 STATE = SavedState(100.0, 7, 40.0, 2, {"queue": []})
 

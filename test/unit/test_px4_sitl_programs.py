@@ -9,7 +9,7 @@ import pytest
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.formats.scenario import load_scenario, parse_scenario
-from multiexplore_ros.nodes.px4_sitl import BUILD, SitlSwarm
+from multiexplore_ros.nodes.simulation.px4_sitl import BUILD, SitlSwarm
 
 MISSION = {
     "version": 1,

@@ -22,8 +22,8 @@ from multiexplore_ros.formats.flight_log import read_flight
 from multiexplore_ros.formats.octomap import encode_binary
 from multiexplore_ros.formats.recording import RecordingWriter, find_recording, read_messages
 from multiexplore_ros.formats.scenario import parse_scenario
-from multiexplore_ros.nodes import qos, topics
-from multiexplore_ros.nodes.convert import stamp_of
+from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common.convert import stamp_of
 from multiexplore_ros.report.recorded import judge_recording
 
 pytestmark = pytest.mark.ros

@@ -11,7 +11,7 @@ from support.stand_ins.mocap import Mocap
 from support.stand_ins.network import ros_hangar
 from support.stand_ins.px4 import Autopilot
 
-from multiexplore_ros.nodes.transforms import Transforms
+from multiexplore_ros.nodes.common.transforms import Transforms
 
 __all__ = [
     "Autopilot", "Crazyflie", "Mocap", "Tracker", "Transforms", "fill", "read", "ros_hangar",

@@ -9,7 +9,7 @@ from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from support.hangar import Hangar
 from support.outside_messages import provide
 
-from multiexplore_ros.nodes.transforms import Transforms
+from multiexplore_ros.nodes.common.transforms import Transforms
 from multiexplore_ros.vehicles.adapters import make_feed, make_vehicle
 
 _serials = itertools.count()

@@ -1,0 +1,53 @@
+"""Where each released module is today. Names are relative to the package."""
+
+# The old name imports the very same module as the new one.
+MOVED = {
+    "core.control.controller": "core.controller",
+    "feasibility": "formats.feasibility",
+    "nodes.beacon_wire": "nodes.common.beacon_wire",
+    "nodes.clicks": "nodes.ground.clicks",
+    "nodes.controller": "nodes.onboard.controller",
+    "nodes.convert": "nodes.common.convert",
+    "nodes.fleet_link": "nodes.ground.fleet_link",
+    "nodes.fleet_state": "nodes.ground.fleet_state",
+    "nodes.graph": "nodes.common.graph",
+    "nodes.isolation": "nodes.common.isolation",
+    "nodes.kernels": "nodes.common.kernels",
+    "nodes.launching": "nodes.common.launching",
+    "nodes.lockstep": "nodes.simulation.lockstep",
+    "nodes.mailbox": "nodes.common.mailbox",
+    "nodes.maps": "nodes.common.maps",
+    "nodes.markers": "nodes.ground.markers",
+    "nodes.monitor": "nodes.ground.monitor",
+    "nodes.pace": "nodes.onboard.pace",
+    "nodes.planner": "nodes.onboard.planner",
+    "nodes.processes": "nodes.common.processes",
+    "nodes.px4_feed": "nodes.onboard.px4_feed",
+    "nodes.px4_sitl": "nodes.simulation.px4_sitl",
+    "nodes.qos": "nodes.common.qos",
+    "nodes.recorder": "nodes.ground.recorder",
+    "nodes.shell": "nodes.common.shell",
+    "nodes.simulated_operator": "nodes.simulation.operator",
+    "nodes.simulated_radio": "nodes.simulation.radio",
+    "nodes.simulated_vehicles": "nodes.simulation.vehicles",
+    "nodes.simulator": "nodes.simulation.simulator",
+    "nodes.state_file": "nodes.onboard.state_file",
+    "nodes.station": "nodes.onboard.station",
+    "nodes.ticker": "nodes.onboard.ticker",
+    "nodes.topics": "nodes.common.topics",
+    "nodes.transforms": "nodes.common.transforms",
+    "sim.benchmarks": "benchmarks",
+    "sim.benchmarks.maps": "benchmarks.maps",
+    "sim.benchmarks.memory": "benchmarks.memory",
+    "sim.benchmarks.node": "benchmarks.node",
+    "sim.benchmarks.scale": "benchmarks.scale",
+    "sim.benchmarks.sim": "benchmarks.sim",
+    "sim.benchmarks.surroundings": "benchmarks.surroundings",
+    "sim.benchmarks.tick": "benchmarks.tick",
+}
+
+# The module still exists, and finds the names that it has lost in another.
+SPLIT = {
+    "nodes.ground": "nodes.ground.base",
+    "nodes.onboard": "nodes.onboard.base",
+}

@@ -1,0 +1,1 @@
+"""What every node shares: topics, quality of service, conversion and start-up."""

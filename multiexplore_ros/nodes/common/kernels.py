@@ -1,0 +1,44 @@
+"""Compiling ahead of a flight, or loading from the cache. Imports no ROS."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from multiexplore_ros.core.connectivity.gate import in_contact
+from multiexplore_ros.core.parameters import Parameters
+from multiexplore_ros.core.planning import astar, journey
+from multiexplore_ros.core.world.voxels import Voxels
+from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats.octomap import decode_message, encode_binary
+
+_ROOM = ((0.0, 0.0, 0.0), (12.0, 12.0, 4.0))
+_WALL = np.array([[(5.0, 0.0, 0.0), (6.0, 7.0, 4.0)]])
+_START, _GOAL = (2.0, 2.0, 2.0), (10.0, 2.0, 2.0)
+
+
+def warm_up_maps() -> None:
+    """Every kernel that a map from a topic needs."""
+    voxels = decode_message("OcTree", True, 1.0, encode_binary(Voxels.from_boxes(_WALL, 1.0)))
+    World(_ROOM, voxels=voxels, unknown_is_free=False)
+
+
+def warm_up_control() -> None:
+    """Every kernel that a controller node calls, with its supervisor and its status."""
+    from multiexplore_ros.core.controller import warm_up  # a planner does without it
+
+    warm_up()
+    World(_ROOM, _WALL).clearance(_START, 1.0)
+
+
+def warm_up_planning() -> None:
+    """Every kernel that a planner calls."""
+    astar.warm_up()
+    journey.warm_up()
+    in_contact(World(_ROOM, _WALL), Parameters(), _START, _GOAL)
+
+
+def warm_up_all() -> None:
+    """Call this before starting many nodes, or each of them compiles the same kernels."""
+    warm_up_control()
+    warm_up_planning()
+    warm_up_maps()

@@ -1,0 +1,56 @@
+"""The name of every topic and service. A relative name lies in a robot's namespace.
+
+The vehicle adapters name their own topics. This module imports no ROS.
+"""
+
+from typing import NamedTuple
+
+from multiexplore_ros.formats import _recorded_topics as _recorded
+
+# The whole fleet
+BEACONS = "/fleet/beacons"  # Beacon, between controllers
+BALLOTS = "/fleet/ballots"  # Ballot, between planners
+STATUS = _recorded.STATUS  # Status
+PROGRESS = _recorded.PROGRESS  # Progress
+FLEET_COMMAND = _recorded.FLEET_COMMAND  # std_msgs/String: a word of the Command service
+DIAGNOSTICS = "/diagnostics"  # diagnostic_msgs/DiagnosticArray
+MAP = _recorded.MAP  # octomap_msgs/Octomap; the default of the parameter `map_topic`
+
+# One robot
+SITUATION = "situation"  # Situation, from the controller to the planner
+DIRECTIVE = "directive"  # Directive, from the planner to the controller
+PATH = "path"  # nav_msgs/Path
+GOAL = "goal"  # geometry_msgs/PoseStamped: appends a target
+PILOT = "pilot"  # geometry_msgs/Twist: the velocity of an anchor, in `map`
+COMMAND_SERVICE = "command"  # Command
+TARGETS_SERVICE = "edit_targets"  # EditTargets
+
+# The ground station
+FLEET_MARKERS = "/fleet/markers/team"  # visualization_msgs/MarkerArray, like the next two
+PATH_MARKERS, WORLD_MARKERS = "/fleet/markers/paths", "/fleet/markers/world"
+LAMBDA2 = "/fleet/lambda2"  # std_msgs/Float64, from the reported positions
+CLICKED_POINT, CLICKED_POSE = "/clicked_point", "/goal_pose"  # from rviz
+
+# The built-in simulator
+CLOCK = "/clock"  # rosgraph_msgs/Clock
+STEP_DONE = "/simulator/step_done"  # std_msgs/Header: the node `frame_id` has reached `stamp`
+SENT_BEACONS, SENT_BALLOTS = "/simulator/beacons", "/simulator/ballots"  # into its radio
+HEARD_BEACONS, HEARD_BALLOTS = "radio/beacons", "radio/ballots"  # out of its radio
+ODOMETRY, ARMED, ARM, SETPOINT = "odom", "armed", "arm", "setpoint"  # as a generic vehicle
+
+
+class Channel(NamedTuple):
+    """A radio topic, and the two that replace it when the simulator stands in between."""
+
+    direct: str
+    sent: str
+    heard: str
+
+
+BEACON_CHANNEL = Channel(BEACONS, SENT_BEACONS, HEARD_BEACONS)
+BALLOT_CHANNEL = Channel(BALLOTS, SENT_BALLOTS, HEARD_BALLOTS)
+
+
+def of_robot(robot: str, name: str) -> str:
+    """The full name of one of a robot's topics or services."""
+    return name if name.startswith("/") else f"/{robot}/{name}"

@@ -1,0 +1,1 @@
+"""What runs on a ground station: the monitor, the recorder, markers and clicks."""

@@ -1,0 +1,108 @@
+"""The clicks node: each click in rviz becomes one target, for one robot."""
+
+from __future__ import annotations
+
+import sys
+import zlib
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from geometry_msgs.msg import Point, PointStamped, PoseStamped
+from std_msgs.msg import Header
+
+from multiexplore_ros.client import Fleet, FleetError, Target
+from multiexplore_ros.core.declaration import declare
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.parameters import Parameters
+from multiexplore_ros.core.vectors import Floats, Vec
+from multiexplore_ros.core.world.world import World, as_vec
+from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common.graph import robot_index
+from multiexplore_ros.nodes.common.mailbox import Mailbox
+from multiexplore_ros.nodes.common.maps import MapFeed
+from multiexplore_ros.nodes.common.shell import run_node
+from multiexplore_ros.nodes.common.transforms import Transforms
+from multiexplore_ros.nodes.ground.base import GroundNode, GroundSettings
+from multiexplore_ros.nodes.ground.fleet_state import WITH_TEAM
+
+FLOOR_SHARE = 0.15  # of the geofence's height: a click below this is on the floor
+_DIRECTIONS = np.array([d / np.linalg.norm(d) for d in map(np.array, product((-1, 0, 1), repeat=3))
+                        if d.any()])  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ClickSettings(GroundSettings):
+    robot: str = declare("", "Who gets the targets; if empty, the team chooses for each")
+    dwell: float = declare(3.0, "Dwell at a clicked target", "s", 0, 86400)
+
+
+def flyable_point(click: Vec, team: Floats, world: World, parameters: Parameters) -> Vec:
+    """Where a click means: at the team's height if it is on the floor, and off any surface."""
+    point, room = np.array(click), parameters.path_clearance
+    if not ((world.low - room <= point) & (point <= world.high + room))[:2].all():
+        raise InputError("it is outside the geofence")
+    if point[2] < world.low[2] + FLOOR_SHARE * (world.high[2] - world.low[2]):
+        point[2] = team[2]
+    inset = np.minimum(room, (world.high - world.low) / 2)
+    for radius in room * np.linspace(0, 2, 9):
+        around = np.clip(point + radius * _DIRECTIONS, world.low + inset, world.high - inset)
+        free = [place for place in around if world.clearance(place, room) >= room]
+        if free:
+            return as_vec(min(free, key=lambda place: np.linalg.norm(place - team)).round(3))
+    raise InputError("there is no room to fly there")
+
+
+class ClicksNode(GroundNode):
+    def __init__(self) -> None:
+        super().__init__("clicks", ClickSettings())
+        if self.options.robot:
+            robot_index(self.mission, self.options.robot)
+        self._world, self._transforms = self.mission.world, Transforms(self)
+        self._maps = MapFeed(self, self.options.map_topic, self._world, self._transforms)
+        self._fleet, self._last_id = Fleet(), ""
+        self._points = Mailbox(self, PointStamped, topics.CLICKED_POINT, qos.GOAL)
+        self._poses = Mailbox(self, PoseStamped, topics.CLICKED_POSE, qos.GOAL)
+
+    def work(self) -> None:
+        self._world = self._maps.poll() or self._world
+        clicks = [(each.header, each.point, False) for each in self._points.take()]
+        clicks += [(each.header, each.pose.position, True) for each in self._poses.take()]
+        for header, point, flat in clicks:
+            try:
+                self._give(header, point, flat)
+            except (InputError, FleetError) as error:
+                place = f"({point.x:.2f}, {point.y:.2f}, {point.z:.2f})"
+                self.get_logger().error(f"the click at {place} gave no target: {error}")
+
+    def close(self) -> None:
+        self._fleet.close()
+        self._maps.close()
+
+    def _give(self, header: Header, point: Point, flat: bool) -> None:
+        x, y, z = self._transforms.point(header.frame_id, (point.x, point.y, point.z))
+        # Two ground stations make the same id of one click, and planners take an id once.
+        mark = zlib.crc32(repr((header.stamp.sec, header.stamp.nanosec, x, y, z)).encode())
+        id, robot, team = f"click-{mark:08x}", self.options.robot, self._team_centre()
+        if id == self._last_id:
+            return
+        click = (x, y, float(team[2]) if flat else z)
+        position = flyable_point(click, team, self._world, self.mission.parameters)
+        target = Target(position, self.options.dwell, id)
+        self._last_id = self._fleet.append(robot, target) if robot else self._fleet.offer(target)
+        self.get_logger().info(f"target {id} at {position} is given to {robot or 'the team'}")
+
+    def _team_centre(self) -> Floats:
+        """Of the robots in the air or, while there are none, of their starts."""
+        robots = self._fleet.status(wait=False).values()
+        flying = [r.position for r in robots if r.phase in WITH_TEAM and not (r.fixed or r.silent)]
+        starts = [spec.start for spec in self.mission.robots if not spec.fixed]
+        return np.mean(flying or starts or [self._world.high], axis=0)
+
+
+def main() -> int:
+    return run_node(ClicksNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""The built-in simulator as a node, and PX4 in SITL."""

@@ -1,0 +1,76 @@
+"""The simulator's radio as a relay between topics. Of a message it reads only the sender."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from rclpy.node import Node
+from rclpy.serialization import deserialize_message
+
+import multiexplore_ros.msg as msg
+from multiexplore_ros.core.team import NOBODY
+from multiexplore_ros.core.vectors import Floats
+from multiexplore_ros.formats.scenario import Scenario
+from multiexplore_ros.nodes.common import beacon_wire, qos, topics
+from multiexplore_ros.nodes.common.mailbox import Mailbox
+from multiexplore_ros.sim.radio import Radio
+
+
+class Relay:
+    """One channel. Call `deliver` and then `collect`, once every UPDATE_PERIOD."""
+
+    def __init__(
+        self,
+        node: Node,
+        scenario: Scenario,
+        kind: type,
+        channel: topics.Channel,
+        sender: Callable[[bytes], int],
+        random: np.random.Generator,
+    ) -> None:
+        names = [robot.name for robot in scenario.robots]
+        self._radio = Radio(scenario.radio, scenario.parameters.sensing_range, len(names), random)
+        self._slots = [b""] * self._radio.size
+        self._sender = sender
+        self._sent = Mailbox(node, kind, channel.sent, qos.RADIO, raw=True)
+        self._heard = [
+            node.create_publisher(kind, topics.of_robot(name, channel.heard), qos.RADIO)
+            for name in names
+        ]
+
+    def deliver(self, on_air: NDArray[np.bool_]) -> None:
+        slots, bounds = self._radio.deliver()
+        for robot in on_air.nonzero()[0].tolist():
+            for slot in slots[bounds[robot] : bounds[robot + 1]].tolist():
+                self._heard[robot].publish(self._slots[slot])
+
+    def collect(self, positions: Floats, on_air: NDArray[np.bool_]) -> None:
+        """Of several messages from one robot, the last is broadcast."""
+        latest = {self._sender(message): message for message in self._sent.take()}
+        sending = np.array([robot in latest for robot in range(len(on_air))])
+        first = self._radio.broadcast(positions, sending, on_air)
+        for robot in sending.nonzero()[0].tolist():
+            self._slots[first + robot] = latest[robot]
+
+
+def relays(node: Node, scenario: Scenario, seed: int) -> list[Relay]:
+    """Those for beacons and for ballots."""
+    beacons, ballots = (np.random.default_rng([seed, k]) for k in (1, 2))
+    return [
+        Relay(node, scenario, msg.Beacon, topics.BEACON_CHANNEL, _beacon_sender, beacons),
+        Relay(node, scenario, msg.Ballot, topics.BALLOT_CHANNEL, _ballot_sender, ballots),
+    ]
+
+
+def _beacon_sender(message: bytes) -> int:
+    beacons = beacon_wire.decode([message])
+    return int(beacons["news"]["robot"][0, 0]) if len(beacons) else NOBODY
+
+
+def _ballot_sender(message: bytes) -> int:
+    try:
+        return int(deserialize_message(message, msg.Ballot).sender)
+    except (RuntimeError, ValueError):
+        return NOBODY
