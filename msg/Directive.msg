@@ -11,3 +11,5 @@ float64[] control_points  # m: x, y, z, x, y, z, ... of the path's B-spline; emp
 string target_id
 uint32 pending
 string stuck
+
+uint16 signs              # Sign in core/team.py: what the planner lets the team know

@@ -20,3 +20,9 @@ uint8[] members_has_target
 float64[] members_age
 float64[] members_position
 float64[] members_target
+uint16[] members_flags    # Sign in core/team.py
+float64[] members_berth   # m that a path keeps from a member that cannot give way; else 0
+
+uint8 errand              # Errand in core/team.py
+float64[3] home           # m: where it hovers over its pad
+float64 endurance         # s of flight that the battery has left; 0 stands for unknown

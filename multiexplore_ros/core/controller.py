@@ -127,6 +127,12 @@ class Controller:
         """Take the vehicle's state as measured `age` seconds ago. An absurd one is ignored."""
         _observe(self._state, position, velocity, float(age))
 
+    def shift(self, jump: Vec | Floats) -> None:
+        """The vehicle's estimate has jumped: move the setpoint with it, so that it stays put."""
+        offset = np.array(_finite(jump, "jump"))
+        self._motion["point"] += offset
+        self._motion["setpoint"][0] += offset
+
     def receive(self, beacons: Records, chosen: NDArray[np.int64] | None = None) -> None:
         """Take BEACON records off the radio: all of them, or those with the indices `chosen`."""
         if chosen is None:

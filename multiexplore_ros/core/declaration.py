@@ -8,12 +8,15 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from multiexplore_ros.core.errors import InputError
 
 Settings = TypeVar("Settings")
+
+_PLUG_IN = re.compile(r"[A-Za-z_][\w-]*|[A-Za-z_][\w.]*:[A-Za-z_]\w*", re.ASCII)
 
 
 class SettingError(InputError):
@@ -38,6 +41,7 @@ class Declaration(NamedTuple):
     high: float = math.inf
     choices: tuple[str, ...] = ()
     symbol: str = ""
+    pluggable: bool = False  # besides its choices, it takes the name of a plug-in
 
     def accept(self, value: object) -> Any:
         """The value in the setting's own type: 3 is good for 3.0, and `Paper` for `paper`."""
@@ -62,7 +66,10 @@ class Declaration(NamedTuple):
         if not self.choices:
             return value
         if value.strip().lower() not in self.choices:
+            if self.pluggable and _PLUG_IN.fullmatch(value.strip()):
+                return value.strip()
             choices = ", ".join(self.choices)
+            choices += ", or a plug-in's name or module:Class" * self.pluggable
             raise SettingError(self.name, f"must be one of {choices}, not {value!r}")
         return value.strip().lower()
 
@@ -76,9 +83,10 @@ def declare(
     *,
     choices: tuple[str, ...] = (),
     symbol: str = "",
+    pluggable: bool = False,
 ) -> Any:
     """A dataclass field that carries its declaration."""
-    declaration = Declaration("", default, description, unit, low, high, choices, symbol)
+    declaration = Declaration("", default, description, unit, low, high, choices, symbol, pluggable)
     return dataclasses.field(default=default, metadata={"declaration": declaration})
 
 

@@ -20,6 +20,7 @@ class Pose(NamedTuple):
     velocity: Vec
     orientation: Quaternion | None  # FLU body; None where only the position is tracked
     received: float  # s
+    error: tuple[float, float] = (0.0, 0.0)  # m: its reported σ per level axis, and in height
 
 
 class Control(Enum):
@@ -59,6 +60,7 @@ class VehicleState(NamedTuple):
     problem: str = ""  # anything else that makes it unfit to fly
     detail: str = ""  # what arming waits for, or who has taken over
     battery: float = math.nan  # charge, from 0 to 1
+    endurance: float = math.nan  # s of flight that the battery has left
 
 
 class Vehicle(Protocol):

@@ -44,6 +44,11 @@ class FlightSettings:
     takeoff_battery: float = declare(0.4, "Least charge to take off with", "", 0, 1)
     low_battery: float = declare(0.2, "Below this charge: hold, then land", "", 0, 1)
     handover_time: float = declare(2.0, "Hold before landing for battery or isolation", "s", 0, 60)
+    finish: str = declare(
+        "hover",
+        "After the last target: `hover` waits for more; `home` returns to the pads and lands",
+        choices=("hover", "home"),
+    )
 
     def __post_init__(self) -> None:
         accept_all(self)

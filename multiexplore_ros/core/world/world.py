@@ -34,16 +34,20 @@ class World:
         boxes: ArrayLike = (),
         voxels: Voxels | None = None,
         unknown_is_free: bool = True,
+        landing_zones: ArrayLike = (),
+        no_landing_zones: ArrayLike = (),
     ) -> None:
         """`bounds` is (min, max), and `boxes` has shape (n, 2, 3).
 
         Unless `unknown_is_free`, the cells within the bounds that `voxels` does not know count
-        as occupied.
+        as occupied. Zones are rectangles seen from above, of shape (n, 2, 2).
         """
         self.low, self.high = np.array(bounds, float).reshape(2, 3)
         self.boxes: Floats = np.array(boxes, float).reshape(-1, 2, 3)
         self.voxels = voxels
         self.unknown_is_free = unknown_is_free
+        self.landing_zones: Floats = np.array(landing_zones, float).reshape(-1, 2, 2)
+        self.no_landing_zones: Floats = np.array(no_landing_zones, float).reshape(-1, 2, 2)
         if not (np.isfinite([self.low, self.high]).all() and (self.low < self.high).all()):
             raise InputError("the bounds must be finite, with min below max on every axis")
         if not (np.isfinite(self.boxes).all() and (self.boxes[:, 0] <= self.boxes[:, 1]).all()):
@@ -78,7 +82,8 @@ class World:
 
     def with_voxels(self, voxels: Voxels | None) -> World:
         """This world with another voxel map in place of its own."""
-        return World((self.low, self.high), self.boxes, voxels, self.unknown_is_free)
+        zones = self.landing_zones, self.no_landing_zones
+        return World((self.low, self.high), self.boxes, voxels, self.unknown_is_free, *zones)
 
     def solids(self) -> Floats:
         """The boxes, then the occupied cells at full size merged into boxes: shape (n, 2, 3)."""
