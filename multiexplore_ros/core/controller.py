@@ -86,6 +86,16 @@ class Controller:
         """Distance in m between the vehicle and its setpoint, at the last update."""
         return float(self._motion["tracking_error"])
 
+    @property
+    def beacon_due(self) -> bool:
+        """Whether the beacon of the last update needs sending."""
+        return True
+
+    @property
+    def beacon_size(self) -> int:
+        """The bytes of that beacon as a message."""
+        return BEACON.itemsize
+
     def set_world(self, world: World) -> None:
         """Use a new map from the next update on."""
         self._obstacles, self._fence = world.obstacles, np.array([world.low, world.high], float)
