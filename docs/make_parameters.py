@@ -8,7 +8,7 @@ from typing import Any
 
 from multiexplore_ros.core.declaration import Declaration, declarations
 from multiexplore_ros.formats.profiles import PROFILES, load_profile
-from multiexplore_ros.formats.scenario import RadioSettings
+from multiexplore_ros.formats.scenario import Conditions, RadioSettings
 from multiexplore_ros.vehicles.settings import FlightSettings, VehicleSettings
 
 PAGE = """\
@@ -34,9 +34,11 @@ Relative names are resolved in the robot's namespace.
 
 {vehicle}
 
-## `radio`: the simulated radio
+## `conditions`: the simulated aircraft and weather
 
-Per message and receiver.
+{conditions}
+
+## `radio`: the simulated radio
 
 {radio}
 """
@@ -48,6 +50,7 @@ def page() -> str:
         parameters=table({name: load_profile(name) for name in PROFILES}),
         flight=table({"default": FlightSettings()}),
         vehicle=table({"default": VehicleSettings()}),
+        conditions=table({"default": Conditions()}),
         radio=table({"default": RadioSettings()}),
     )
 

@@ -45,6 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--latency", type=float, metavar="S", help="of the radio; defaults are a scenario's")
     add("--jitter", type=float, metavar="S")
     add("--loss", type=float, metavar="SHARE")
+    add("--burst", type=float, metavar="S", help="mean length of a fade")
+    add("--bitrate", type=float, metavar="MBIT", help="of the shared channel")
     add("--faults", type=int, default=0, metavar="N", help="random crashes and outages per trial")
     add("--time-limit", type=float, metavar="S", help="fail a trial at this mission time")
     place = parser.add_mutually_exclusive_group()

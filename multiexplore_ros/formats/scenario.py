@@ -21,6 +21,7 @@ from multiexplore_ros.formats.scenario_types import (
     FAULT_KINDS,
     UNTIL_DONE,
     VERSION,
+    Conditions,
     Fault,
     PilotSegment,
     RadioSettings,
@@ -35,6 +36,7 @@ from multiexplore_ros.formats.yaml_entry import Entry, read_yaml
 from multiexplore_ros.vehicles.settings import FlightSettings, VehicleSettings
 
 __all__ = [
+    "Conditions",
     "Fault",
     "PilotSegment",
     "RadioSettings",
@@ -54,7 +56,7 @@ MAX_NAME_LENGTH = 64
 
 _KEYS = (
     "version", "name", "fleet", "profile", "parameters", "flight",
-    "world", "radio", "faults", "robots", "targets",
+    "world", "conditions", "radio", "faults", "robots", "targets",
 )  # fmt: skip
 _ROBOT_KEYS = ("name", "start", "targets", "cruise_speed", "fixed", "vehicle")
 _TARGET_KEYS = ("position", "dwell", "at", "id", "cruise_speed", "expires_in", "pilot")
@@ -93,6 +95,7 @@ def _scenario(root: Entry, folder: Path, name: str, overrides: Mapping[str, obje
         robots=robots,
         team_targets=reader.targets(root["targets"]),
         flight=root["flight"].settings(FlightSettings()),
+        conditions=root["conditions"].settings(Conditions()),
         radio=root["radio"].settings(RadioSettings()),
         faults=tuple(_fault(fault, robots) for fault in root["faults"].items(MAX_FAULTS)),
         world=read_world(root["world"], folder, parameters.grid_size),  # last: it takes longest
@@ -220,7 +223,10 @@ def _fault(entry: Entry, robots: tuple[RobotSpec, ...]) -> Fault:
     names = [robot.name for robot in robots]
     if name not in names:
         raise entry["robot"].error(f"no robot is named {name[:60]!r}{suggestion(name, names)}")
-    if kind == "crash" and entry["duration"].given:
-        raise entry["duration"].error("a crash is for good; only a radio_outage has a duration")
-    duration = 0.0 if kind == "crash" else entry["duration"].number(0, MAX_TIME, "s")
+    passes = kind == "radio_outage"
+    if not passes and entry["duration"].given:
+        raise entry["duration"].error(f"a {kind} is for good; only a radio_outage has a duration")
+    if robots[names.index(name)].fixed and kind in ("low_battery", "failsafe", "pose_lost"):
+        raise entry["kind"].error(f"{name} is fixed, and has no vehicle to suffer a {kind}")
+    duration = entry["duration"].number(0, MAX_TIME, "s") if passes else 0.0
     return Fault(kind, names.index(name), entry["at"].number(0, MAX_TIME, "s"), duration)

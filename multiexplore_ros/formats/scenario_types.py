@@ -20,17 +20,47 @@ from multiexplore_ros.vehicles.settings import FlightSettings, VehicleSettings
 
 VERSION = 1
 DEFAULT_FLEET = "default"
-FAULT_KINDS = ("crash", "radio_outage")
+AIRFRAMES = ("ideal", "x500", "crazyflie")
+UNSTEERED = ("failsafe", "controller_lost", "pose_lost")  # faults after which the autopilot lands
+FAULT_KINDS = ("crash", "radio_outage", "radio_lost", "low_battery", *UNSTEERED)
 UNTIL_DONE = "until done"  # how a file spells an endless dwell
 
 
 @dataclass(frozen=True)
 class RadioSettings:
-    """The simulated radio, per message and receiver."""
+    """The simulated radio."""
 
     latency: float = declare(0.01, "Delay of a message", "s", 0, 10)
     jitter: float = declare(0.005, "Random variation of the delay", "s", 0, 10)
-    loss: float = declare(0.02, "Share of the messages that are lost", "", 0, 1)
+    loss: float = declare(
+        0.02, "Share of the messages that are lost; with `burst`, of the time in a fade", "", 0, 1
+    )
+    burst: float = declare(
+        0.0,
+        "Mean length of a fade, in which a pair hears nothing; 0 for single losses",
+        "s",
+        0,
+        600,
+    )
+    bitrate: float = declare(
+        0.0, "Of the one channel that robots in range share; 0 for no limit", "Mbit/s", 0, 10_000
+    )
+
+    def __post_init__(self) -> None:
+        accept_all(self)
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The simulated aircraft and weather."""
+
+    airframe: str = declare("ideal", "The model of every vehicle", choices=AIRFRAMES)
+    wind: float = declare(
+        0.0, "Mean speed, with gusts, from a direction that the seed draws", "m/s", 0, 20
+    )
+    position_error: float = declare(
+        0.0, "σ of each vehicle's wandering error per level axis; twice that in height", "m", 0, 10
+    )
 
     def __post_init__(self) -> None:
         accept_all(self)
@@ -88,6 +118,7 @@ class Scenario:
     fleet_name: str = DEFAULT_FLEET
     path: Path | None = field(default=None, compare=False)
     document: Entry = field(default=Entry(None, "scenario"), compare=False, repr=False)
+    conditions: Conditions = field(default_factory=Conditions)
 
     @property
     def fleet(self) -> int:
@@ -110,6 +141,8 @@ def _same_world(a: World, b: World) -> bool:
     return a is b or (
         np.array_equal([a.low, a.high], [b.low, b.high])
         and np.array_equal(a.boxes, b.boxes)
+        and np.array_equal(a.landing_zones, b.landing_zones)
+        and np.array_equal(a.no_landing_zones, b.no_landing_zones)
         and a.unknown_is_free == b.unknown_is_free
         and voxel_map(a) == voxel_map(b)
     )

@@ -11,22 +11,26 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.octomap import read_octomap
-from multiexplore_ros.formats.yaml_entry import Entry
+from multiexplore_ros.formats.yaml_entry import MAX_COORDINATE, Entry
 
 MAX_BOXES = 5_000
 MAX_GRID_CELLS = 10**9  # of the planner's grid, within the bounds
+MAX_ZONES = 1_000  # of each kind
+
+_ZONES = ("landing_zones", "no_landing_zones")
 
 
 def read_world(entry: Entry, folder: Path, grid_size: float) -> World:
     """The world, with its OctoMap read from a path relative to `folder`."""
-    entry.require().allow(("bounds", "boxes", "octomap", "unknown"))
+    entry.require().allow(("bounds", "boxes", "octomap", "unknown", *_ZONES))
     bounds = _bounds(entry["bounds"], grid_size)
     boxes = [_box(box) for box in entry["boxes"].items(MAX_BOXES)]
     unknown_is_free = entry["unknown"].choice(("free", "occupied"), "free") == "free"
+    zones = [[_zone(zone) for zone in entry[key].items(MAX_ZONES)] for key in _ZONES]
     octomap = entry["octomap"]
     path = _map_path(octomap, folder) if octomap.given else None
     try:
-        return World(bounds, boxes, read_octomap(path) if path else None, unknown_is_free)
+        return World(bounds, boxes, read_octomap(path) if path else None, unknown_is_free, *zones)
     except InputError as error:
         raise (octomap if path else entry).error(str(error)) from None
     except OSError as error:
@@ -40,6 +44,21 @@ def _box(entry: Entry) -> tuple[Vec, Vec]:
         if b < a:
             raise entry["max"].error(f"{axis} = {b:g} is below min's {a:g}")
     return low, high
+
+
+def _zone(entry: Entry) -> tuple[list[float], list[float]]:
+    entry.allow(("min", "max"))
+    low, high = _corner(entry["min"]), _corner(entry["max"])
+    for axis, a, b in zip("xy", low, high, strict=True):
+        if b <= a:
+            raise entry["max"].error(f"{axis} = {b:g} must be above min's {a:g}")
+    return low, high
+
+
+def _corner(entry: Entry) -> list[float]:
+    if not isinstance(entry.require().value, (list, tuple)) or len(entry.value) != 2:
+        raise entry.error("must be two numbers, [x, y]: a zone is a rectangle seen from above")
+    return [entry[axis].number(-MAX_COORDINATE, MAX_COORDINATE, "m") for axis in range(2)]
 
 
 def _bounds(entry: Entry, grid_size: float) -> tuple[Vec, Vec]:

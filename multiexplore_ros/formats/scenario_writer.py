@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.atomic import replace_file
 from multiexplore_ros.formats.octomap import write_bt
@@ -49,6 +50,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         parameters=dataclasses.asdict(scenario.parameters),
         flight=_changed(scenario.flight),
         world=_world(scenario.world),
+        conditions=_changed(scenario.conditions),
         radio=dataclasses.asdict(scenario.radio),
         faults=[_fault(fault, scenario.robots) for fault in scenario.faults],
         robots=[_robot(robot) for robot in scenario.robots],
@@ -59,14 +61,20 @@ def _document(scenario: Scenario) -> dict[str, Any]:
 def _world(world: World) -> dict[str, Any]:
     return _present(
         bounds={"min": world.low.tolist(), "max": world.high.tolist()},
-        boxes=[{"min": low, "max": high} for low, high in world.boxes.tolist()],
+        boxes=_corners(world.boxes),
         octomap=None if world.voxels is None else MAP_FILE,
         unknown=None if world.unknown_is_free else "occupied",
+        landing_zones=_corners(world.landing_zones),
+        no_landing_zones=_corners(world.no_landing_zones),
     )
 
 
+def _corners(shapes: Floats) -> list[dict[str, Any]]:
+    return [{"min": low, "max": high} for low, high in shapes.tolist()]
+
+
 def _fault(fault: Fault, robots: tuple[RobotSpec, ...]) -> dict[str, Any]:
-    duration = None if fault.kind == "crash" else float(fault.duration)
+    duration = float(fault.duration) if fault.kind == "radio_outage" else None
     name = robots[fault.robot].name
     return _present(kind=fault.kind, robot=name, at=float(fault.at), duration=duration)
 

@@ -1,4 +1,4 @@
-"""A broadcast radio with latency, jitter and loss, in steps of one UPDATE_PERIOD.
+"""A broadcast radio with delay, loss, fades and a limited bitrate, in steps of one UPDATE_PERIOD.
 
 It carries further than the sensing range, and through walls: each robot's own gate decides what it
 accepts. A message is read at the first update after it arrives, so never in the step that sent it.
@@ -11,11 +11,12 @@ from statistics import NormalDist
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.team import UPDATE_PERIOD
 from multiexplore_ros.core.vectors import Floats, distance, vec
+from multiexplore_ros.sim._air import FULL_QUEUE, Air, airtime, drop_odds
 
 if TYPE_CHECKING:
     from multiexplore_ros.formats.scenario import RadioSettings
@@ -34,7 +35,7 @@ class Delivery(NamedTuple):
 class Radio:
     """Decides who gets which message, and when. The caller keeps the messages, in `size` slots.
 
-    Each step, call `deliver` and then `broadcast`.
+    Each step, call `deliver` and then `broadcast`. Radios on one channel are given one `air`.
     """
 
     def __init__(
@@ -43,14 +44,17 @@ class Radio:
         sensing_range: float,
         count: int,
         random: np.random.Generator,
+        air: Air | None = None,
     ) -> None:
+        self._air, self._bitrate = air or Air(settings, count, random), settings.bitrate
         self._odds = _outcome_odds(settings)
         self._reach, self._random = REACH * sensing_range, random
-        self._delays = np.zeros((len(self._odds) - 1, count, count), np.uint16)  # 0: never
+        depth = len(self._odds) - 1 + math.ceil(FULL_QUEUE / UPDATE_PERIOD) * bool(self._bitrate)
+        self._delays = np.zeros((depth, count, count), np.uint16)  # 0: never
         self._draws = np.zeros((count, count))
         self._slots = np.zeros(2 * count * count + 256, np.int64)  # twice the mean of a full team
         self._bounds = np.zeros(count + 1, np.int64)
-        self._row = 0
+        self._row = self._steps = 0
         self.size = len(self._delays) * count
 
     def deliver(self) -> Delivery:
@@ -59,14 +63,26 @@ class Radio:
         return Delivery(self._slots, self._bounds.tolist())
 
     def broadcast(
-        self, positions: Floats, sending: NDArray[np.bool_], on_air: NDArray[np.bool_]
+        self,
+        positions: Floats,
+        sending: NDArray[np.bool_],
+        on_air: NDArray[np.bool_],
+        sizes: ArrayLike = 0,
     ) -> int:
-        """Send from the robots marked in `sending`. Robot i's message goes in slot result + i."""
+        """Send from the robots marked in `sending`. Robot i's message goes in slot result + i.
+
+        `sizes` are the bytes of each message without its headers, one for all or one each.
+        """
         row, self._row = self._row, (self._row + 1) % len(self._delays)
+        air, delays, sending = self._air, self._delays[row], sending & on_air
+        air.reach(self._steps)
+        self._steps += 1
         self._random.random(out=self._draws)
-        _scatter(
-            positions, sending, on_air, self._reach, self._odds, self._draws, self._delays[row]
-        )
+        _scatter(positions, sending, on_air, self._reach, self._odds, self._draws, delays)
+        if self._bitrate:
+            times = np.where(sending, airtime(np.asarray(sizes, float), self._bitrate), 0.0)
+            _queue(positions, self._reach, times, self._draws, air.backlog, delays)
+        delays[air.faded] = 0
         return row * len(positions)
 
 
@@ -76,7 +92,8 @@ def _outcome_odds(settings: RadioSettings) -> Floats:
     steps = max(1, math.ceil(longest / UPDATE_PERIOD - 1e-9))
     delay = NormalDist(settings.latency, max(settings.jitter, 1e-12))
     arrived = np.array([0.0, *(delay.cdf(k * UPDATE_PERIOD) for k in range(1, steps)), 1.0])
-    return settings.loss + (1 - settings.loss) * arrived
+    loss = 0.0 if settings.burst else settings.loss  # or else the fades are the loss
+    return loss + (1 - loss) * arrived
 
 
 @kernel
@@ -92,11 +109,43 @@ def _scatter(
     for sender in range(len(positions)):
         for receiver in range(len(positions)):
             steps = 0
-            heard = sending[sender] and on_air[sender] and on_air[receiver] and receiver != sender
+            heard = sending[sender] and on_air[receiver] and receiver != sender
             if heard and distance(vec(positions[sender]), vec(positions[receiver])) < reach:
                 while steps < len(odds) - 1 and draws[receiver, sender] >= odds[steps]:
                     steps += 1
             delays[receiver, sender] = steps
+
+
+@kernel
+def _queue(
+    positions: Floats,
+    reach: float,
+    airtimes: Floats,
+    draws: Floats,
+    backlog: Floats,
+    delays: NDArray[np.uint16],
+) -> None:
+    """Each frame waits for those around its sender and around its receiver, or finds no room.
+
+    The diagonal of `draws`, which no pair uses, decides which.
+    """
+    count = len(positions)
+    first = int(draws[0, 0] * 1e9) % count
+    for turn in range(count):
+        sender = (first + turn) % count
+        if airtimes[sender] == 0:
+            continue
+        ahead = backlog[sender]
+        for other in range(count):
+            if distance(vec(positions[sender]), vec(positions[other])) >= reach:
+                continue
+            wait = max(ahead, backlog[other])
+            if draws[sender, sender] < drop_odds(wait):
+                delays[other, sender] = 0
+                continue
+            backlog[other] += airtimes[sender]
+            if delays[other, sender]:
+                delays[other, sender] += int(wait / UPDATE_PERIOD)
 
 
 @kernel

@@ -54,7 +54,8 @@ class Schedule:
         """Which robots can send and receive."""
         on_air = self.alive(t)
         for fault in self._faults:
-            if fault.at <= t < fault.at + fault.duration:
+            end = math.inf if fault.kind == "radio_lost" else fault.at + fault.duration
+            if fault.at <= t < end:
                 on_air[fault.robot] = False
         return on_air
 

@@ -12,6 +12,7 @@ from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.planning.astar import PathFinder
 from multiexplore_ros.core.planning.planner import Planner
 from multiexplore_ros.core.team import TICKS_PER_UPDATE, UPDATE_PERIOD, Identity, Mode, Situation
+from multiexplore_ros.sim._air import Air
 from multiexplore_ros.sim.physics import Quadrotors
 from multiexplore_ros.sim.radio import Radio
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Floats
     from multiexplore_ros.formats.scenario import Scenario
 
+BALLOT_SIZE = 224  # bytes as a message
 _NO_BEACON = bytes(BEACON.itemsize)
 
 
@@ -55,9 +57,10 @@ class Swarm:
         self._measured_velocities = list(self.vehicles.measured_velocities)
         self._directives: list[object] = [None] * count
 
+        air = Air(scenario.radio, count, np.random.default_rng([seed, 3]))
         self._beacon_radio, self._ballot_radio = (
-            Radio(scenario.radio, parameters.sensing_range, count, np.random.default_rng([seed, k]))
-            for k in (1, 2)
+            Radio(scenario.radio, parameters.sensing_range, count, random, air)
+            for random in (np.random.default_rng([seed, k]) for k in (1, 2))
         )
         self._beacons = np.zeros(self._beacon_radio.size, BEACON)
         self._beacon_bytes = self._beacons.view(np.uint8).data  # records copy field by field
@@ -98,13 +101,16 @@ class Swarm:
     def _update_controllers(self) -> None:
         slots, bounds = self._beacon_radio.deliver()
         sent, on_air = [_NO_BEACON] * len(self.controllers), self.on_air.tolist()
+        sizes = np.zeros(len(sent))
         for robot in self.living:
             controller = self.controllers[robot]
             controller.observe(self._measured_positions[robot], self._measured_velocities[robot])
             if on_air[robot]:
                 controller.receive(self._beacons, slots[bounds[robot] : bounds[robot + 1]])
-            sent[robot] = controller.update().tobytes()
-        slot = self._beacon_radio.broadcast(self.vehicles.positions, self.on_air, self.on_air)
+            beacon = controller.update()
+            if controller.beacon_due:
+                sent[robot], sizes[robot] = beacon.tobytes(), controller.beacon_size
+        slot = self._beacon_radio.broadcast(self.vehicles.positions, sizes > 0, self.on_air, sizes)
         size = BEACON.itemsize
         self._beacon_bytes[slot * size : (slot + len(sent)) * size] = b"".join(sent)
 
@@ -128,6 +134,8 @@ class Swarm:
                 self.controllers[robot].set_directive(planner.directive)
             events += planner.drain_progress()
         sending = np.array([ballot is not None for ballot in sent])
-        slot = self._ballot_radio.broadcast(self.vehicles.positions, sending, self.on_air)
+        slot = self._ballot_radio.broadcast(
+            self.vehicles.positions, sending, self.on_air, BALLOT_SIZE
+        )
         self._ballots[slot : slot + len(sent)] = sent
         return events

@@ -15,6 +15,7 @@ from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.formats.scenario import Scenario
 from multiexplore_ros.nodes.common import beacon_wire, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
+from multiexplore_ros.sim._air import Air
 from multiexplore_ros.sim.radio import Radio
 
 
@@ -29,9 +30,12 @@ class Relay:
         channel: topics.Channel,
         sender: Callable[[bytes], int],
         random: np.random.Generator,
+        air: Air | None = None,
     ) -> None:
         names = [robot.name for robot in scenario.robots]
-        self._radio = Radio(scenario.radio, scenario.parameters.sensing_range, len(names), random)
+        self._radio = Radio(
+            scenario.radio, scenario.parameters.sensing_range, len(names), random, air
+        )
         self._slots = [b""] * self._radio.size
         self._sender = sender
         self._sent = Mailbox(node, kind, channel.sent, qos.RADIO, raw=True)
@@ -49,18 +53,19 @@ class Relay:
     def collect(self, positions: Floats, on_air: NDArray[np.bool_]) -> None:
         """Of several messages from one robot, the last is broadcast."""
         latest = {self._sender(message): message for message in self._sent.take()}
-        sending = np.array([robot in latest for robot in range(len(on_air))])
-        first = self._radio.broadcast(positions, sending, on_air)
-        for robot in sending.nonzero()[0].tolist():
+        sizes = np.array([len(latest.get(robot, b"")) for robot in range(len(on_air))])
+        first = self._radio.broadcast(positions, sizes > 0, on_air, sizes)
+        for robot in sizes.nonzero()[0].tolist():
             self._slots[first + robot] = latest[robot]
 
 
 def relays(node: Node, scenario: Scenario, seed: int) -> list[Relay]:
     """Those for beacons and for ballots."""
-    beacons, ballots = (np.random.default_rng([seed, k]) for k in (1, 2))
+    beacons, ballots, fades = (np.random.default_rng([seed, k]) for k in (1, 2, 3))
+    air = Air(scenario.radio, len(scenario.robots), fades)
     return [
-        Relay(node, scenario, msg.Beacon, topics.BEACON_CHANNEL, _beacon_sender, beacons),
-        Relay(node, scenario, msg.Ballot, topics.BALLOT_CHANNEL, _ballot_sender, ballots),
+        Relay(node, scenario, msg.Beacon, topics.BEACON_CHANNEL, _beacon_sender, beacons, air),
+        Relay(node, scenario, msg.Ballot, topics.BALLOT_CHANNEL, _ballot_sender, ballots, air),
     ]
 
 
