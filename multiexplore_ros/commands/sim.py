@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _LISTED = 8  # violations, and targets not visited; summary.json has the rest
 _FIGURES = (
     ("least separation", "min_separation", "{:.2f} m"),
+    ("nearest to a blind descent", "min_blind_descent_distance", "{:.2f} m"),
     ("least clearance", "min_clearance", "{:.2f} m"),
     ("least link margin", "min_link_margin", "{:.2f} m"),
     ("top speed", "max_speed", "{:.2f} m/s"),
@@ -38,8 +39,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_argument(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="folder for the flight log")
     parser.add_argument("--overwrite", action="store_true", help="replace a run that DIR holds")
-    parser.add_argument("--seed", type=int, default=0, help="for noise and radio (default: 0)")
+    parser.add_argument(
+        "--seed", type=int, default=0, help="for noise, weather and radio (default: 0)"
+    )
     add_parameter_arguments(parser)
+    parser.add_argument(
+        "--sortie", action="store_true", help="run and log from the pads until all are down"
+    )
     parser.add_argument("--no-guard", action="store_true", help="fly on the paper's forces alone")
     parser.add_argument(
         "--time-limit", type=float, default=math.inf, metavar="S", help="stop at this mission time"
@@ -82,7 +88,7 @@ def describe(summary: Summary) -> str:
     figures = [
         f"{label} {form.format(summary.statistics[key])}"
         for label, key, form in _FIGURES
-        if summary.statistics[key] is not None
+        if summary.statistics.get(key) is not None
     ]
     return "\n".join(lines + ["  " + ", ".join(figures)] * bool(figures))
 
@@ -113,4 +119,5 @@ def _fly(scenario: Scenario, arguments: argparse.Namespace) -> Summary:
             overwrite=arguments.overwrite,
             time_limit=arguments.time_limit,
             observer=show if sys.stderr.isatty() else None,
+            sortie=arguments.sortie,
         )

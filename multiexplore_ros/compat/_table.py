@@ -32,7 +32,7 @@ MOVED = {
     "nodes.simulated_vehicles": "nodes.simulation.vehicles",
     "nodes.simulator": "nodes.simulation.simulator",
     "nodes.state_file": "nodes.onboard.state_file",
-    "nodes.station": "nodes.onboard.station",
+    "nodes.station": "vehicles.station",
     "nodes.ticker": "nodes.onboard.ticker",
     "nodes.topics": "nodes.common.topics",
     "nodes.transforms": "nodes.common.transforms",

@@ -23,6 +23,7 @@ DEFAULT_FLEET = "default"
 AIRFRAMES = ("ideal", "x500", "crazyflie")
 UNSTEERED = ("failsafe", "controller_lost", "pose_lost")  # faults after which the autopilot lands
 FAULT_KINDS = ("crash", "radio_outage", "radio_lost", "low_battery", *UNSTEERED)
+LAST_MINUTE = 60.0  # s of flight that are left at a low_battery
 UNTIL_DONE = "until done"  # how a file spells an endless dwell
 
 

@@ -51,8 +51,10 @@ class Mission:
         source: str = "sim",
         seed: int | None = None,
         overwrite: bool = False,
+        sortie: bool = False,
     ) -> None:
-        self.monitor = Monitor(scenario)
+        """A `sortie` is meant to run from the pads until all are down."""
+        self.monitor = Monitor(scenario, sortie, measured=source == "recording")
         self.log = None if folder is None else FlightLog(folder, scenario, source, seed, overwrite)
         self.started_at: float | None = None
         self._samples: deque[tuple[float, Sample]] = deque(maxlen=PRELUDE_SAMPLES)
@@ -102,6 +104,7 @@ class Mission:
 
     def close(self, ending: str, reason: str = "") -> Summary:
         """Write the summary. `ending` is the monitor's, `time limit`, `interrupted` or `failed`."""
+        self.monitor.conclude()
         summary = self.monitor.summary(ending, reason)
         try:
             if self.started_at is None:

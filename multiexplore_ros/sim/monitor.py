@@ -5,23 +5,29 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.formats.assignments import assignments
-from multiexplore_ros.formats.run_types import Event, Summary, TargetOutcome, TeamSample
+from multiexplore_ros.formats.run_types import Event, Summary, TargetOutcome, TeamSample, Violation
+from multiexplore_ros.sim._airspace import ABSENT, STANDING, STEERED, Airspace
+from multiexplore_ros.sim._landings import Dated, Landings
+from multiexplore_ros.sim._roster import EMPTY, TEXTS, Roster, reported_heights
+from multiexplore_ros.sim._terrain import Terrain
+from multiexplore_ros.sim._verdict import Spread, first_miss, verdict
 from multiexplore_ros.sim.geometry import measure
 from multiexplore_ros.sim.motion import Motion
-from multiexplore_ros.sim.rules import Rules
+from multiexplore_ros.sim.rules import MISSION_ROLES, Breach, Rules
 from multiexplore_ros.sim.visits import SCHEDULED, VISITED, WITHDRAWN, Visit, Visits
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.planning.targets import Progress
     from multiexplore_ros.core.vectors import Floats
+    from multiexplore_ros.core.world.world import World
     from multiexplore_ros.formats.scenario import Scenario
 
 FINISHED, STUCK = "finished", "stuck"
@@ -31,26 +37,45 @@ SHORTEST_MISSION = 1.0  # s
 
 
 class Monitor:
-    """Takes samples and the planners' events. `t` is in s; nothing is judged before t = 0.
+    """Takes samples and the planners' events. `t` is in s, and the mission begins at 0.
 
+    The team is judged from then until it breaks up to land, and every vehicle in every sample.
     Assign `world` when the map changes. Whoever reads `events` also clears it.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, sortie: bool = False, measured: bool = False) -> None:
+        """A `sortie` goes on after its last target. `measured` positions are the robots' own."""
+        self._scenario, self._sortie, self._measured = scenario, sortie, measured
         self.world = scenario.world
         self.visits = Visits(assignments(scenario), scenario.parameters.target_radius)
         self.rules = Rules(scenario)
         self.events: deque[Event] = deque(maxlen=100_000)
         self.time = -math.inf
-        self._scenario = scenario
+        self.patience = PATIENCE + CROSSINGS * _crossing_time(scenario)  # s without progress
         self._names = [robot.name for robot in scenario.robots]
-        self._faults = deque(sorted(scenario.faults, key=lambda fault: fault.at))
-        self._alive = np.ones(len(self._names), bool)
+        self._roster = Roster(scenario)
+        self._airspace, self._landings = Airspace(scenario), Landings(scenario)
         self._explorers = np.array([bool(robot.targets) for robot in scenario.robots])
         self._roles: Sequence[str] = ()
+        self._positions = np.full((len(self._names), 3), math.nan)
+        self._states = np.full(len(self._names), ABSENT)
+        self._dismissed_at = math.inf
         self._motion = Motion(len(self._names))
-        self._spread = _Spread(len(TeamSample._fields) + 2)  # and the mean and top tracking error
-        self._patience = PATIENCE + CROSSINGS * _crossing_time(scenario)
+        self._spread = Spread(len(TeamSample._fields) + 2)  # and the mean and top tracking error
+
+    @property
+    def world(self) -> World:
+        return self._world
+
+    @world.setter
+    def world(self, world: World) -> None:
+        self._world = world
+        self._terrain = Terrain(world, self._scenario.parameters.obstacle_clearance)
+
+    @property
+    def is_recovering(self) -> bool:
+        """Whether a fault may still hold the team up, or the robot that it struck."""
+        return self.time <= self._roster.blocked_until or self.rules.is_excused(self.time)
 
     def name(self, robot: int) -> str:
         """A robot's name; empty for NOBODY."""
@@ -74,17 +99,25 @@ class Monitor:
     ) -> TeamSample:
         """Take every robot's true position (n, 3) and role label, 10 times a second or more.
 
-        `members` marks the robots that count, if some have landed or are not yet seen. Scripted
-        crashes need no marking. A tracking error of NaN is unknown.
+        `members` marks the robots that are with the team, if some have landed or are not yet
+        seen. Scripted faults need no marking. A tracking error of NaN is unknown.
         """
-        self.time = t
+        self.time, roster = t, self._roster
+        self._positions = positions = np.array(positions, float)
+        heights = positions[:, 2] - self._terrain.below(positions)
         self._apply_faults(t)
         self._note_roles(t, roles)
-        positions = np.array(positions, float)
-        expected = self._alive if members is None else self._alive & np.asarray(members, bool)
+        heights = reported_heights(heights, roles) if self._measured else heights
+        self._states = roster.states(heights, roles)
+        expected = roster.members if members is None else roster.members & np.asarray(members, bool)
         counted = expected & np.isfinite(positions).all(axis=1)
-        self._motion.update(t, positions, counted)
         ids = counted.nonzero()[0].tolist()
+        living = {robot: roles[robot] for robot in roster.members.nonzero()[0].tolist()}
+        in_mission = t >= 0 and bool(ids) and not self._has_parted(living.values())
+        self._motion.update(t, positions, counted & (in_mission or t < 0))
+        breaches = list(self._judge_vehicles(t, counted & in_mission))
+        if not in_mission:
+            self._tell_of_violations(self.rules.record(t, breaches))
         if not ids:
             return TeamSample(*[math.nan] * len(TeamSample._fields))
         shape = measure(self.world, self._scenario.parameters, positions[counted], ids)
@@ -102,42 +135,65 @@ class Monitor:
             self._motion.speed.value,
             self._motion.acceleration.value,
         )
-        if t >= 0:
-            living = {robot: roles[robot] for robot in self._alive.nonzero()[0].tolist()}
+        if in_mission:
             living |= dict.fromkeys((expected & ~counted).nonzero()[0].tolist(), "position unknown")
-            for new in self.rules.judge(t, positions, living, shape, self._motion):
-                robot = new.robots[0] if new.robots else ""
-                self.events.append(Event(t, robot, "violation", f"{new.kind}: {new.text}"))
+            new = self.rules.judge(t, positions, living, shape, self._motion, breaches)
+            self._tell_of_violations(new)
             self.visits.watch(t, positions)
             self._spread.add((*team, *_mean_and_top(tracking_errors, ids)))
         return team
 
+    def dismiss(self) -> None:
+        """The mission is over, so the team may break up to land, even with targets left."""
+        self._dismissed_at = min(self._dismissed_at, self.time)
+
+    def fail(self, kind: str, robots: Sequence[int], text: str) -> None:
+        """Record a violation that positions alone do not show. `text` follows the robots' names."""
+        self._tell_of_violations(self.rules.add(self.time, [Breach(kind, 0.0, robots, text)]))
+
+    def conclude(self) -> None:
+        """After the last sample: judge where the vehicles have ended. Call it once."""
+        if self._measured or self.time < 0:
+            return
+        roster, positions, states = self._roster, self._positions, self._states
+        self._add_dated(self._landings.settle(self._terrain, positions))
+        landed = np.flatnonzero(roster.steered & (states == STANDING)).tolist()
+        breaches = list(self._landings.spots(self._terrain, positions, landed))
+        if self._sortie and self._dismissed_at < math.inf:
+            breaches += self._landings.ends(positions, states, roster.members)
+        elif self.time > roster.blocked_until and (aloft := self._leavers_aloft()):
+            breaches.append(Breach("not all down", 0.0, aloft, "had left, and never landed"))
+        known = {violation.kind for violation in self.rules.violations}
+        self._add_dated((self.time, breach) for breach in breaches if breach.kind not in known)
+
     def ending(self, stuck: Mapping[int, str | None] | None = None) -> tuple[str, str] | None:
-        """FINISHED or STUCK with the reason, once the mission is over.
+        """FINISHED or STUCK with the reason, once the mission is over and those that left are down.
 
         `stuck` has each planner's own reason, if it has one.
         """
         if self.time < SHORTEST_MISSION:
             return None
-        if not self._alive.any():
+        if not self._roster.present.any():
             return STUCK, "every robot has crashed"
         unfinished = self.visits.unfinished
-        if not unfinished:
-            return FINISHED, ""
-        if self.rules.is_excused(self.time):
+        if not unfinished or not self._roster.members.any():
+            if self.time <= self._roster.blocked_until and self._leavers_aloft():
+                return None
+            return (FINISHED, "") if self._roster.members.any() else (STUCK, "every robot has left")
+        if self.is_recovering:
             self.visits.progressed_at = self.time
         idle = self.time - self.visits.progressed_at
         if idle < PATIENCE:
             return None
         reasons = [f"{self._names[i]}: {why}" for i, why in (stuck or {}).items() if why]
-        if not reasons and idle < self._patience:
+        if not reasons and idle < self.patience:
             return None
         reasons = reasons or [self._describe(v) for v in unfinished if v.at <= self.time]
         more = f"; and {len(reasons) - 3} more" if len(reasons) > 3 else ""
         return STUCK, f"no progress for {idle:.0f} s; {'; '.join(reasons[:3])}{more}"
 
     def count(self) -> tuple[int, int]:
-        """The targets visited, and all that were neither cancelled nor lost in a crash."""
+        """The targets visited, and all that were neither cancelled nor lost with their robot."""
         states = Counter(visit.state for visit in self.visits.all)
         return states[VISITED], len(self.visits.all) - sum(states[state] for state in WITHDRAWN)
 
@@ -145,18 +201,19 @@ class Monitor:
         """The verdict on all that was seen."""
         visited, total = self.count()
         complete = visited == total and self.time >= 0 and (ending == FINISHED or visited > 0)
-        complete &= bool(self._alive.any())
+        complete &= bool(self._roster.members.any())
         ends = [visit.ended for visit in self.visits.all if visit.ended is not None]
+        flown = max(min(self.time, self._dismissed_at), 0.0)
         summary = Summary(
             complete=complete,
             passed=complete and not self.rules.count,
             verdict="",
             ending=ending,
             reason=reason,
-            mission_time=round(max(ends) if complete and ends else max(self.time, 0.0), 3),
+            mission_time=round(max(ends) if complete and ends else flown, 3),
             targets_visited=visited,
             targets_total=total,
-            violations=self.rules.violations,
+            violations=sorted(self.rules.violations, key=lambda violation: violation.t),
             violation_count=self.rules.count,
             statistics=self._statistics(),
             targets=[
@@ -166,8 +223,8 @@ class Monitor:
                 for v in self.visits.all
             ],
         )
-        summary.reason = reason or _first_miss(summary)
-        summary.verdict = _verdict(summary)
+        summary.reason = reason or first_miss(summary)
+        summary.verdict = verdict(summary)
         return summary
 
     def _statistics(self) -> dict[str, float | None]:
@@ -191,18 +248,58 @@ class Monitor:
             "max_acceleration": most.acceleration,
             "mean_tracking_error": rows[1, -2],
             "max_tracking_error": rows[2, -1],
+            "min_airborne_separation": self._airspace.least_separation,
+            "min_blind_descent_distance": self._airspace.least_to_drifter,
+            "end_time": self.time,
         }
         return {k: float(f"{v:.5g}") if math.isfinite(v) else None for k, v in figures.items()}
 
+    def _has_parted(self, roles: Iterable[str]) -> bool:
+        """Whether a member has begun to land, at a time when it may."""
+        if MISSION_ROLES.issuperset(roles):
+            return False
+        goes_on = self._sortie or not self._roster.members.all()
+        return self.time >= self._dismissed_at or (goes_on and not self.visits.unfinished)
+
+    def _leavers_aloft(self) -> list[int]:
+        roster = self._roster
+        return np.flatnonzero(~roster.members & ~roster.fixed & (self._states >= STEERED)).tolist()
+
+    def _judge_vehicles(self, t: float, in_team: NDArray[np.bool_]) -> Iterator[Breach]:
+        """The limits that hold for every vehicle. Those of the mission are stricter for some."""
+        positions, states = self._positions, self._states
+        if not self._measured:
+            judged = self._roster.steered & ~in_team & ((states == STANDING) | (states == STEERED))
+            self._add_dated(self._landings.watch(t, self._terrain, positions, states, judged))
+        return self._airspace.judge(self.world, positions, states)
+
+    def _add_dated(self, breaches: Iterable[Dated]) -> None:
+        for t, found in itertools.groupby(breaches, key=lambda dated: dated[0]):
+            self._tell_of_violations(self.rules.add(t, [breach for _, breach in found]))
+
+    def _tell_of_violations(self, violations: list[Violation]) -> None:
+        for new in violations:
+            robot = new.robots[0] if new.robots else ""
+            self.events.append(Event(new.t, robot, "violation", f"{new.kind}: {new.text}"))
+
     def _apply_faults(self, t: float) -> None:
-        while self._faults and self._faults[0].at <= t:
-            kind, robot, at, duration = self._faults.popleft()
-            text = "crashed" if kind == "crash" else f"radio outage for {duration:g} s"
-            self.events.append(Event(at, self._names[robot], "fault", text))
-            if kind == "crash":
-                self._alive[robot] = False
-                for visit in self.visits.lose(t, robot):
-                    self._tell_of(t, visit)
+        roster = self._roster
+        for kind, robot, at, duration in roster.advance(t):
+            ended: list[Visit] = []
+            if kind == EMPTY:
+                if self._states[robot] >= STEERED:
+                    self.fail("battery empty", [robot], "was still in the air")
+                close = (
+                    self.visits.miss if (roster.members & ~roster.fixed).any() else self.visits.lose
+                )
+                ended = close(t, robot, "its robot's battery ran out before it was handed over")
+            else:
+                text = TEXTS.get(kind, f"radio outage for {duration:g} s")
+                self.events.append(Event(at, self._names[robot], "fault", text))
+                if kind in TEXTS and kind != "low_battery":
+                    ended = self.visits.lose(t, robot, f"its robot {text}")
+            for visit in ended:
+                self._tell_of(t, visit)
 
     def _note_roles(self, t: float, roles: Sequence[str]) -> None:
         for name, before, role in zip(self._names, self._roles, roles, strict=False):
@@ -225,35 +322,6 @@ class Monitor:
         return f"{name} came no nearer than {visit.nearest:.1f} m to target {visit.id}"
 
 
-class _Spread:
-    """The least, the mean and the greatest of each column over all rows so far, NaN aside."""
-
-    _BATCH = 256  # rows that are folded in at once
-
-    def __init__(self, columns: int) -> None:
-        self._rows: list[tuple[float, ...]] = []
-        self._least, self._most = np.full((2, columns), np.nan)
-        self._sum, self._count = np.zeros((2, columns))
-
-    def add(self, row: tuple[float, ...]) -> None:
-        self._rows.append(row)
-        if len(self._rows) >= self._BATCH:
-            self._fold()
-
-    def result(self) -> Floats:
-        """Three rows: least, mean and greatest."""
-        self._fold()
-        mean = self._sum / np.where(self._count, self._count, np.nan)
-        return np.array([self._least, mean, self._most])
-
-    def _fold(self) -> None:
-        rows, self._rows = np.reshape(self._rows, (-1, len(self._sum))), []
-        self._least = np.fmin.reduce([self._least, *rows])
-        self._most = np.fmax.reduce([self._most, *rows])
-        self._sum += np.nansum(rows, axis=0)
-        self._count += (~np.isnan(rows)).sum(axis=0)
-
-
 def _mean_and_top(errors: ArrayLike | None, ids: list[int]) -> tuple[float, float]:
     every = [] if errors is None else np.asarray(errors, float)[ids].tolist()
     known = list(filter(math.isfinite, every)) or [math.nan]
@@ -270,28 +338,3 @@ def _crossing_time(scenario: Scenario) -> float:
     speeds = [scenario.parameters.cruise_speed, *(r.cruise_speed for r in scenario.robots)]
     speeds += [assignment.target.cruise_speed for assignment in assignments(scenario)]
     return math.dist(scenario.world.low, scenario.world.high) / min(filter(None, speeds))
-
-
-def _first_miss(summary: Summary) -> str:
-    for target in summary.targets:
-        if target.t is not None and target.state not in (VISITED, *WITHDRAWN):
-            return f"target {target.id} {target.state}: {target.reason}".rstrip(": ")
-    return ""
-
-
-def _verdict(summary: Summary) -> str:
-    states = Counter(target.state for target in summary.targets)
-    aside = ", ".join(f"{states[state]} {state}" for state in WITHDRAWN if states[state])
-    parts = [
-        f"{summary.targets_visited} of {summary.targets_total} targets visited"
-        + (f" ({aside})" if aside else "")
-        + f" in {summary.mission_time:.1f} s"
-    ]
-    if not summary.complete:
-        parts.append(summary.reason or summary.ending)
-    if summary.violations:
-        more = summary.violation_count - 1
-        parts.append(str(summary.violations[0]) + (f" (and {more} more)" if more else ""))
-    else:
-        parts.append("no limit broken")
-    return f"{'PASS' if summary.passed else 'FAIL'}: {'; '.join(parts)}"

@@ -63,6 +63,8 @@ class Quadrotors:
         self.measured_velocities: Floats = np.zeros((count, 3))
         self.motors_on: NDArray[np.bool_] = self._vehicles["motors_on"]  # may be written
         self.ground: Floats = self._vehicles["ground"]  # m; may be written
+        self.wind: Floats = self._vehicles["wind"]  # m/s at each vehicle; may be written
+        self.bias: Floats = self._vehicles["bias"]  # m of error in each estimate; may be written
 
         self.motors_on[:] = flying
         self.positions[:] = self._setpoints[:, 0, 0] = starts
@@ -121,5 +123,5 @@ class Quadrotors:
         return self._random.standard_normal((samples, *self._noise_scale.shape)) * self._noise_scale
 
     def _measure(self, noise: Floats) -> None:
-        np.add(self.positions, noise[:, 0], out=self.measured_positions)
+        np.add(self.positions + self.bias, noise[:, 0], out=self.measured_positions)
         np.add(self.velocities, noise[:, 1], out=self.measured_velocities)

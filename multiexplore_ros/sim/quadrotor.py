@@ -55,6 +55,8 @@ VEHICLE = np.dtype(
         ("rotors", "f8", 4),  # N: front left, rear left, rear right, front right
         ("setpoint_age", "f8"),  # s
         ("ground", "f8"),  # m: the height at which the vehicle rests
+        ("wind", "f8", 3),  # m/s
+        ("bias", "f8", 3),  # m from its position to its estimate
         ("motors_on", "?"),
     ],
     align=True,
@@ -162,12 +164,13 @@ def drive(
         vehicle, twist, axes = vehicles[i], twists[i], _body_axes(poses[i])
         thrust, torque = 0.0, ZERO
         if vehicle.motors_on:
-            position = add(vec(poses[i]), vec(noise[i, 0]))
+            position = add(add(vec(poses[i]), vec(vehicle.bias)), vec(noise[i, 0]))
             velocity = add(vec(twist), vec(noise[i, 1]))
             wanted, jerk = _wanted_thrust(traces[i, tick], vehicle.setpoint_age, position, velocity)
             thrust = MASS * dot(add_scaled(wanted, jerk, MOTOR_LAG), axes[2])
             torque = _wanted_torque(axes, (twist[3], twist[4], twist[5]), wanted, jerk)
         thrust, torque = _spin_rotors(vehicle.rotors, thrust, torque)
-        store(forces[i], add_scaled(scale(axes[2], thrust), vec(twist), -MASS * DRAG))
+        air = sub(vec(vehicle.wind), vec(twist))
+        store(forces[i], add_scaled(scale(axes[2], thrust), air, MASS * DRAG))
         forces[i, 3], forces[i, 4], forces[i, 5] = torque
         _rest_on_ground(vehicle, poses[i], twist, forces[i])

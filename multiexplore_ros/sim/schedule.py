@@ -14,7 +14,7 @@ from multiexplore_ros.formats.assignments import Assignment, assignments
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Vec
-    from multiexplore_ros.formats.scenario import PilotSegment, Scenario
+    from multiexplore_ros.formats.scenario import Fault, PilotSegment, Scenario
 
 
 class Stick(NamedTuple):
@@ -33,6 +33,7 @@ class Schedule:
         self._scripts = {item.target.id: item for item in self._waiting if item.pilot}
         self._piloted: dict[str, tuple[int, float]] = {}  # by target id: robot, start time
         self._faults = scenario.faults
+        self._coming = deque(sorted(scenario.faults, key=lambda fault: fault.at))
         self._count = len(scenario.robots)
 
     def due(self, t: float) -> list[Assignment]:
@@ -42,11 +43,18 @@ class Schedule:
             result.append(self._waiting.popleft())
         return result
 
+    def strikes(self, t: float) -> list[Fault]:
+        """The faults that have begun since the last call."""
+        result = []
+        while self._coming and self._coming[0].at <= t:
+            result.append(self._coming.popleft())
+        return result
+
     def alive(self, t: float) -> NDArray[np.bool_]:
-        """Which robots have not crashed."""
+        """Which robots still run their code."""
         alive = np.ones(self._count, bool)
         for fault in self._faults:
-            if fault.kind == "crash" and t >= fault.at:
+            if fault.kind in ("crash", "controller_lost") and t >= fault.at:
                 alive[fault.robot] = False
         return alive
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 DWELL_TOLERANCE = 0.1  # s: one sample
 SCHEDULED, VISITED, MISSED, LOST = "scheduled", "visited", "missed", "lost"
+HANDED_OVER = "handed over"  # how the reason begins when a robot gives its target to the team
 WITHDRAWN = (LOST, TargetState.CANCELLED.label)  # these count neither as visited nor as missed
 
 
@@ -62,10 +63,14 @@ class Visits:
         visit = self._find(t, progress)
         if visit.ended is not None or (progress.robot == NOBODY and visit.robot != NOBODY):
             return visit
+        if progress.state is TargetState.CANCELLED and progress.reason.startswith(HANDED_OVER):
+            if progress.robot == visit.robot:  # or else its new owner was heard first
+                self._move(visit, NOBODY)
+                self._known[NOBODY, visit.id], self.progressed_at = visit, t
+                visit.state, visit.reason = TargetState.QUEUED.label, progress.reason
+            return visit
         if progress.robot != visit.robot:
-            self._remove(visit)
-            visit.robot, visit.scripted = progress.robot, False
-            self._open.setdefault(visit.robot, []).append(visit)
+            self._move(visit, progress.robot)
         if progress.state is TargetState.ANCHORED and visit.anchored_at == -math.inf:
             visit.anchored_at = t
         visit.dwell, visit.state, visit.reason = (
@@ -84,12 +89,19 @@ class Visits:
             queue.insert(0, visit)
         return visit
 
-    def lose(self, t: float, robot: int) -> list[Visit]:
-        """A robot has crashed, and its targets with it."""
+    def lose(self, t: float, robot: int, reason: str = "its robot crashed") -> list[Visit]:
+        """A robot has left for good, and its targets with it."""
         lost = list(self._open.get(robot, ()))
         for visit in lost:
-            self._close(t, visit, LOST, "its robot crashed")
+            self._close(t, visit, LOST, reason)
         return lost
+
+    def miss(self, t: float, robot: int, reason: str) -> list[Visit]:
+        """A robot has left with targets that it should have handed over, if it knew of them."""
+        kept = list(self._open.get(robot, ()))
+        for visit in kept:
+            self._close(t, visit, LOST if visit.state == SCHEDULED else MISSED, reason)
+        return kept
 
     def watch(self, t: float, positions: Floats) -> None:
         """See where each robot is, relative to its next target."""
@@ -137,6 +149,13 @@ class Visits:
         self._known[visit.robot, visit.id] = visit
         self._open.setdefault(visit.robot, []).append(visit)
         return visit
+
+    def _move(self, visit: Visit, robot: int) -> None:
+        self._remove(visit)
+        visit.robot, visit.scripted = robot, False
+        visit.anchored_at = visit.longest_stay = -math.inf
+        visit.outside_at = visit.nearest = math.inf
+        self._open.setdefault(robot, []).append(visit)
 
     def _remove(self, visit: Visit) -> None:
         self._open[visit.robot].remove(visit)

@@ -117,7 +117,7 @@ def test_a_station_stays_and_late_team_and_piloted_targets_are_flown(tmp_path):
     assert summary.passed, summary.verdict
     assert [target.robot for target in summary.targets] == ["uav3", "uav2"]
     assert np.abs(flight.positions[:, 0] - [9, 6, 2]).max() < 1e-4
-    assert set(flight.roles[flight.t < 1, 1]) == {"connector"}
+    assert set(flight.roles[(0 <= flight.t) & (flight.t < 1), 1]) == {"connector"}
     assert 0.08 * flight.telemetry["piloted"][:, 1].sum() == pytest.approx(1.5, abs=0.3)
 
 

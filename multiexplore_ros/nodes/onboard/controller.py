@@ -23,12 +23,12 @@ from multiexplore_ros.nodes.common.kernels import warm_up_control
 from multiexplore_ros.nodes.common.shell import run_node
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.onboard.state_file import OrderFile
-from multiexplore_ros.nodes.onboard.station import Station
 from multiexplore_ros.nodes.onboard.ticker import Ticker
 from multiexplore_ros.vehicles.adapters import make_vehicle
 from multiexplore_ros.vehicles.base import Every
 from multiexplore_ros.vehicles.phases import Command, Phase, Reply, Supervisor
 from multiexplore_ros.vehicles.settings import VehicleSettings
+from multiexplore_ros.vehicles.station import Station
 
 MAX_CATCH_UP = 10_000  # ticks in one call; the controller has long since braked to a stop by then
 UNKNOWN = (math.nan,) * 3
