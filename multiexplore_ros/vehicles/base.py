@@ -7,7 +7,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
-from multiexplore_ros.core.vectors import Floats, Vec
+from multiexplore_ros.core.vectors import ZERO, Floats, Vec
 
 Clock = Callable[[], float]  # steady seconds: monotonic, or a simulator's
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
@@ -61,6 +61,10 @@ class VehicleState(NamedTuple):
     detail: str = ""  # what arming waits for, or who has taken over
     battery: float = math.nan  # charge, from 0 to 1
     endurance: float = math.nan  # s of flight that the battery has left
+    adrift: str = ""  # why the pose, although fresh, no longer follows the vehicle
+    jumped: Vec = ZERO  # the sum of the known jumps of the estimate by which it flies
+    capture_jumped: Vec | None = None  # that of motion capture; None if the pose is its own
+    maybe_piloted: bool = False  # it reports a pilot as it reports stopped motors: as IDLE
 
 
 class Vehicle(Protocol):

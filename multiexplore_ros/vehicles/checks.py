@@ -16,6 +16,7 @@ from multiexplore_ros.vehicles.settings import FlightSettings
 
 RESTING_SPEED = 0.3  # m/s
 RADIO_TIMEOUT = 3.0  # s
+_SIGMAS = 4.0  # of a reported position error, in every margin and tolerance
 
 
 class Evidence(NamedTuple):
@@ -28,6 +29,11 @@ class Evidence(NamedTuple):
     isolation: float  # since a beacon was accepted in flight; 0 in a team of one
     lag_time: float  # for which the vehicle has been max_tracking_error behind
     has_map: bool
+    jump: str = ""  # one that the operator has not yet answered with `resume`
+    growth: str = ""  # of the position error
+    imprecision: str = ""  # a position error that the limits have no room for
+    endurance: float = math.inf  # s of flight left
+    descent_time: float = 0.0  # s
 
 
 class Cause(Enum):
@@ -39,6 +45,9 @@ class Cause(Enum):
     PLANNER = auto()
     LAG = auto()
     ISOLATION = auto()
+    JUMP = auto()
+    GROWTH = auto()
+    IMPRECISION = auto()
 
 
 class Fault(NamedTuple):
@@ -61,6 +70,7 @@ def refusals(seen: Evidence, flight: FlightSettings, start: Vec, pad: Vec) -> It
         yield _no_pose(vehicle)
     else:
         yield from _misplaced(vehicle.pose, flight, start, pad)
+    yield from filter(None, (vehicle.adrift, seen.imprecision))
     if vehicle.problem:
         yield vehicle.problem
     elif vehicle.control == Control.UNKNOWN:
@@ -75,6 +85,8 @@ def refusals(seen: Evidence, flight: FlightSettings, start: Vec, pad: Vec) -> It
         yield "no other robot of this fleet is heard"
     if vehicle.battery < flight.takeoff_battery:
         yield f"battery at {vehicle.battery:.0%}, below {flight.takeoff_battery:.0%}"
+    elif seen.endurance < 2 * flight.battery_reserve:
+        yield f"the battery has only {seen.endurance:.0f} s of flight left"
 
 
 def faults(
@@ -84,13 +96,25 @@ def faults(
     vehicle = seen.vehicle
     if seen.pose_age > flight.pose_timeout:
         yield Fault(Cause.POSE, _no_pose(vehicle), flight.pose_patience - flight.pose_timeout)
+    elif vehicle.adrift:
+        yield Fault(Cause.POSE, vehicle.adrift, flight.pose_patience)
     if vehicle.problem:
         yield Fault(Cause.VEHICLE, vehicle.problem, flight.pose_patience)
-    if vehicle.battery < flight.low_battery:
+    if seen.jump:
+        yield Fault(Cause.JUMP, seen.jump, flight.hold_patience)
+    if seen.imprecision:
+        yield Fault(Cause.IMPRECISION, seen.imprecision, flight.error_patience)
+    elif seen.growth:
+        yield Fault(Cause.GROWTH, seen.growth, flight.hold_patience)
+    if seen.endurance < seen.descent_time + flight.handover_time + flight.battery_reserve:
+        reason = f"low battery: {seen.endurance:.0f} s of flight left"
+        yield Fault(Cause.BATTERY, reason, flight.handover_time)
+    elif seen.endurance == math.inf and vehicle.battery < flight.low_battery:
         yield Fault(Cause.BATTERY, f"low battery: {vehicle.battery:.0%}", flight.handover_time)
     if fence is not None and vehicle.pose is not None:
         position = vehicle.pose.position
-        if (position < fence.low).any() or (position > fence.high).any():
+        box = zip(fence.low.tolist(), position, fence.high.tolist(), strict=True)
+        if not all(low <= value <= high for low, value, high in box):
             reason = f"outside the geofence, at {_text(position)}"
             yield Fault(Cause.GEOFENCE, reason, flight.geofence_patience)
     if not seen.has_map:  # the controller was restarted in the air
@@ -125,10 +149,31 @@ class Escalation:
                 del self._open[cause]
         return overdue
 
+    def forget(self, cause: Cause) -> None:
+        """Close a fault at once."""
+        self._open.pop(cause, None)
+
     @property
     def reason(self) -> str:
         """Why the robot must hold; empty if it need not."""
         return "; ".join(fault.reason for fault, _, _ in self._open.values())
+
+
+def _imprecision(
+    error: tuple[float, float], parameters: Parameters, world: World, team: int
+) -> str:
+    """Why the limits leave no room for the margins that this reported error calls for."""
+    level, height = (parameters.tracking_margin + _SIGMAS * sigma for sigma in error)
+    if team > 1 and parameters.separation + 4 * level >= parameters.sensing_range:
+        limit = f"sensing_range, {parameters.sensing_range:g} m"
+    elif level >= parameters.target_radius:
+        limit = f"target_radius, {parameters.target_radius:g} m"
+    elif error[1] > 0 and 2 * height >= world.high[2] - world.low[2]:
+        limit = "the height of the geofence"
+    else:
+        return ""
+    sigmas = f"σ {error[0]:.2f} m level, {error[1]:.2f} m in height"
+    return f"the position error ({sigmas}) is too large for {limit}"
 
 
 def _no_pose(vehicle: VehicleState) -> str:
@@ -138,8 +183,8 @@ def _no_pose(vehicle: VehicleState) -> str:
 
 def _misplaced(pose: Pose, flight: FlightSettings, start: Vec, pad: Vec) -> Iterator[str]:
     x, y, z = pose.position
-    tolerance = flight.start_tolerance
-    if horizontal_distance(pose.position, pad) > tolerance or z > start[2] + tolerance:
+    tolerance, headroom = (flight.start_tolerance + _SIGMAS * sigma for sigma in pose.error)
+    if horizontal_distance(pose.position, pad) > tolerance or z > start[2] + headroom:
         hint = "carry it there or, if it is there, set vehicle.origin_x, origin_y and origin_z"
         if horizontal_distance((y, x, z), pad) <= tolerance:
             hint = "x and y look swapped, as in NED"

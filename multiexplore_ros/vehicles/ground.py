@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from multiexplore_ros.core.parameters import Parameters
+from multiexplore_ros.core.safety._sites import can_cross, in_zones, is_level, surface_height
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World, as_vec
 
@@ -15,18 +18,15 @@ RINGS, BEARINGS = 8, 16  # of the search for a free column
 
 def surface_below(world: World, point: Vec, parameters: Parameters) -> Vec:
     """The point under `point` on the first obstacle, or else on the geofence's floor."""
-    x, y, high = point
+    x, y, _ = point = as_vec(point)
     radius = min(FOOTPRINT, parameters.obstacle_clearance / 2)
-    low = min(float(world.low[2]), high)
-    if world.sight(point, (x, y, low + radius), radius) >= radius:
-        return (x, y, low)
-    while high - low > 1e-3:
-        middle = (low + high) / 2
-        if world.sight(point, (x, y, middle), radius) >= radius:
-            high = middle
-        else:
-            low = middle
-    return (x, y, high - radius)
+    return (x, y, surface_height(world, point, radius, float(world.low[2])))
+
+
+def _room(parameters: Parameters, margin: float) -> tuple[float, float]:
+    """The room between two robots that each keep `margin`: side by side, and one over the other."""
+    across = parameters.separation + 2 * margin
+    return across, across
 
 
 def free_column(
@@ -37,11 +37,13 @@ def free_column(
     If it can, the straight way there passes the robots in `flying`. The place is `point` itself if
     that is clear, and also if no place is.
     """
-    least = parameters.separation + 2 * parameters.tracking_margin
+    point, (least, _) = as_vec(point), _room(parameters, parameters.tracking_margin)
     if all(horizontal_distance(point, other) >= least for other in taken):
         return point
     roomy = least + parameters.max_tracking_error
-    for spacing, passed in ((roomy, flying), (least, flying), (roomy, ())):
+    # A pad cannot depend on the position error of the day, so it leaves what room a link allows.
+    ample = max(roomy, min(2 * least, parameters.sensing_range / 2))
+    for spacing, passed in ((ample, flying), (roomy, flying), (least, flying), (roomy, ())):
         for place in _around(point, 1.01 * spacing):
             if (
                 all(horizontal_distance(place, other) >= spacing for other in taken)
@@ -55,7 +57,7 @@ def free_column(
 def pads(starts: Sequence[Vec], world: World, parameters: Parameters) -> list[Vec]:
     """Where each robot stands: under its start, or beside it if a lower robot has that column."""
     starts = [as_vec(start) for start in starts]
-    least = parameters.separation + 2 * parameters.tracking_margin
+    least, _ = _room(parameters, parameters.tracking_margin)
     columns: dict[int, Vec] = {}
     lowest_first = sorted(range(len(starts)), key=lambda robot: starts[robot][2])
     for robot in lowest_first:
@@ -91,15 +93,14 @@ def _passes(a: Vec, b: Vec, other: Vec, least: float) -> bool:
 
 
 def _reachable(point: Vec, place: Vec, world: World, parameters: Parameters) -> bool:
-    """Whether a robot can fly from `point` to `place`, and from there down to as low a surface."""
+    """Whether a robot can fly from `point` to `place`, and down to as low a surface, and land."""
     inset, needed = 2 * parameters.tracking_margin, parameters.path_clearance
     if not all(world.low[k] + inset <= place[k] <= world.high[k] - inset for k in range(2)):
         return False
-    needed = min(needed, world.clearance(point, needed))
     floor = surface_below(world, point, parameters)[2]
-    bottom = (place[0], place[1], min(floor + needed + FOOTPRINT, place[2]))
     return (
-        world.sight(point, place, needed) >= needed
-        and world.sight(place, bottom, needed) >= needed
+        can_cross(world, point, place, needed)
+        and is_level(world, place, needed, float(world.low[2]))
         and surface_below(world, place, parameters)[2] <= floor + FOOTPRINT
+        and not in_zones(np.array([place[:2]]), world.no_landing_zones, needed)[0]
     )

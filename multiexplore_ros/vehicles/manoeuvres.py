@@ -3,130 +3,306 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from enum import Enum, auto
 
-from multiexplore_ros.core.controller import Controller
-from multiexplore_ros.core.parameters import Parameters
+from multiexplore_ros.core.safety._sites import (
+    Disc,
+    Needs,
+    Spot,
+    can_cross,
+    cell_size,
+    choose_spot,
+    is_open,
+)
 from multiexplore_ros.core.team import Mode
 from multiexplore_ros.core.vectors import Vec
-from multiexplore_ros.core.world.world import World, as_vec
-from multiexplore_ros.vehicles.ground import free_column, surface_below
-from multiexplore_ros.vehicles.settings import FlightSettings
+from multiexplore_ros.vehicles._jumps import plus
+from multiexplore_ros.vehicles._site import Other, Site
+from multiexplore_ros.vehicles.base import Every
+from multiexplore_ros.vehicles.checks import _SIGMAS
+from multiexplore_ros.vehicles.ground import _passes, _room, horizontal_distance
 
 TOUCHDOWN_HEIGHT = 0.15  # m above the surface, from which the vehicle lands by its own means
 ARRIVAL = 0.05  # m between the setpoint and the end of a leg; also the least that is progress
 BLOCKED_TIME = 3.0  # s without progress, after which a leg counts as blocked
-
-
-@dataclass
-class Site:
-    """A robot's controller, and what it knows of the ground."""
-
-    controller: Controller
-    robot: int
-    parameters: Parameters
-    flight: FlightSettings
-    world: World
-    stood_at: Vec | None = None  # where it took off; unknown after a restart in the air
-
-    @property
-    def setpoint(self) -> Vec:
-        return as_vec(self.controller.setpoint[0])
-
-    def surface(self, point: Vec) -> Vec:
-        """What a vehicle at `point` would land on. A geofence may reach below unmapped ground."""
-        x, y, z = surface_below(self.world, point, self.parameters)
-        if self.stood_at is not None and z <= self.world.low[2]:
-            z = max(z, min(self.stood_at[2], 0.0))
-        return (x, y, z)
-
-    def height(self, point: Vec) -> float:
-        return point[2] - self.surface(point)[2]
-
-    def ground(self, point: Vec, blind: bool) -> float:
-        """The height of touchdown. A geofence may end above it, and a blind vehicle miss a roof."""
-        surface = self.surface(point)[2]
-        if surface > self.world.low[2] and not blind:
-            return surface
-        return min(surface, 0.0 if self.stood_at is None else self.stood_at[2])
+_EARLY_SIGMAS = 3.0  # of the error in height, by which the vehicle's own landing begins earlier
+_CARRIED_TIME = 1.0  # s for which a vehicle stays above its sinking setpoint, if it stands
+_PAD_PATIENCE = 4 * BLOCKED_TIME  # s for which a robot waits for the way to its preferred spot
+_POLITE_TRIES = 2  # blocked legs, after which another robot's pad will do
+_LOOK_PERIOD = 0.25  # s between looks at the other robots
 
 
 class _Leg:
     """A straight flight to a goal, and when the vehicle last came closer."""
 
-    def __init__(self, now: float, site: Site, mode: Mode, goal: Vec) -> None:
+    def __init__(self, now: float, site: Site, mode: Mode, goal: Vec, speed: float) -> None:
         self.goal, self._best, self._improved = goal, math.inf, now
-        speed = site.flight.landing_speed if mode == Mode.LANDING else site.flight.takeoff_speed
         self.speed = min(speed, site.parameters.cruise_speed)
         site.controller.set_mode(mode, goal, self.speed)
 
     def stalled_for(self, now: float, position: Vec) -> float:
         remaining = math.dist(position, self.goal)
-        if remaining < self._best - ARRIVAL:
+        if remaining < self._best - min(ARRIVAL, self.speed / 4):
             self._best, self._improved = remaining, now
         return now - self._improved
 
 
 class Climb:
-    """Straight up to the height of `start`, then across to it."""
+    """Straight up to the height of `start`, then across to it once the robots below are up."""
 
     def __init__(self, now: float, site: Site, position: Vec, start: Vec) -> None:
         self._site, self._start, self._ground = site, start, position[2]
         site.stood_at = position
-        self._leg = _Leg(now, site, Mode.TRANSFER, (position[0], position[1], start[2]))
-        self._paused = False
+        self._crossing = self._paused = False
+        self._head_for(now, (position[0], position[1], start[2]))
+        self._waiting_since = math.inf
         self.stalled_for = 0.0  # s
+        self.reason = ""  # what it waits for
 
     def arrived(self, now: float, position: Vec, paused: bool) -> bool:
         """Steer for one update, or stand still while `paused`."""
         site, goal = self._site, self._leg.goal
         if paused != self._paused:
-            self._paused, self._leg = paused, _Leg(now, site, Mode.TRANSFER, goal)
-            if paused:
-                site.controller.set_mode(Mode.TRANSFER)
+            self._paused = paused
+            self._head_for(now, goal)
         self.stalled_for = 0.0 if paused else self._leg.stalled_for(now, position)
         if paused:
             return False
         blocked = self.stalled_for > BLOCKED_TIME
         slack = site.parameters.max_tracking_error + site.parameters.tracking_margin
+        if blocked:  # the guard's margins may be what keeps it away
+            slack += _SIGMAS * math.hypot(*site.error)
         near = math.dist(position, goal) < slack
-        if goal == self._start:
+        if self._crossing:
             return near and (blocked or math.dist(site.setpoint, goal) < ARRIVAL)
-        if near or (blocked and position[2] > self._ground + TOUCHDOWN_HEIGHT):
-            self._leg = _Leg(now, site, Mode.TRANSFER, self._start)
+        risen = near or (blocked and position[2] > self._ground + TOUCHDOWN_HEIGHT)
+        if risen and self._gives_way(now, position):
+            self.stalled_for = 0.0
+        elif risen:
+            self._crossing = True
+            self._head_for(now, self._start)
+        return False
+
+    def shift(self, now: float, jump: Vec) -> None:
+        """The estimate has jumped, and the setpoint with it."""
+        goal, self._ground = self._leg.goal, self._ground + jump[2]
+        self._head_for(now, goal if self._crossing else plus(goal, (jump[0], jump[1], 0.0)))
+
+    def _head_for(self, now: float, goal: Vec) -> None:
+        site = self._site
+        self._leg = _Leg(now, site, Mode.TRANSFER, goal, site.flight.takeoff_speed)
+        if self._paused:
+            site.controller.set_mode(Mode.TRANSFER)
+
+    def _gives_way(self, now: float, position: Vec) -> bool:
+        """Whether it would cross over a robot that is not up yet, and so could not get away.
+
+        A robot waits only for those that start lower, so no two wait for each other.
+        """
+        site, self.reason = self._site, ""
+        across, _ = _room(site.parameters, site.parameters.tracking_margin)
+        if not site.starts or horizontal_distance(site.pads[site.robot], self._start) < ARRIVAL:
+            return False
+        self._waiting_since = min(self._waiting_since, now)
+        if now - self._waiting_since > site.flight.hold_patience:
+            return False
+        heard = {other.robot: other for other in site.others()}
+        for robot, start in enumerate(site.starts):
+            other = heard.get(robot) or Other(robot, site.pads[robot], Mode.PASSIVE, True)
+            lower = (start[2], robot) < (self._start[2], site.robot)
+            if lower and other.mode in (Mode.PASSIVE, Mode.TRANSFER):
+                columns = [(x, y, position[2]) for x, y, _ in (other.position, start)]
+                if not all(_passes(position, self._start, at, across) for at in columns):
+                    self.reason = "waiting for a robot below to take its place"
+                    return True
         return False
 
 
-class Descent:
-    """Aside from any robot that is lower, then down to just above the surface."""
+class _Stage(Enum):
+    RISING = auto()  # to where it can cross, if it was too low
+    CROSSING = auto()
+    SINKING = auto()
 
-    def __init__(self, now: float, site: Site) -> None:
-        self._site = site
-        self._choose_leg(now)
-        longest = float(site.world.high[2] - site.world.low[2]) / self._leg.speed
-        self._deadline = now + longest + site.flight.hold_patience
+
+class Descent:
+    """Across at its height to a level, clear spot, then straight down to just above that."""
+
+    def __init__(
+        self,
+        now: float,
+        site: Site,
+        reach: float = math.inf,
+        preferred: Vec | None = None,
+        endurance: float = math.inf,
+    ) -> None:
+        """Stay within `reach` m, level, of the present place, and be down in `endurance` s.
+
+        `preferred` is a place on the ground, such as its pad, which it takes if that is free.
+        """
+        self._site, self._preferred, self._empty_at = site, preferred, now + endurance
+        point, flight, cruise = site.controller.situation().point, site.flight, site.parameters
+        self._sink_speed = min(flight.landing_speed, cruise.cruise_speed)
+        self._cross_speed = max(self._sink_speed, cruise.cruise_speed / 2)
+        spare = endurance - site.height(point) / self._sink_speed - flight.battery_reserve / 3
+        reach = min(reach, max(spare, BLOCKED_TIME) * self._cross_speed)
+        self._leash: Disc = (point[0], point[1], reach)
+        self._tried: list[Disc] = []
+        self._looks = Every(_LOOK_PERIOD)
+        self.spot: Spot
+        self._choose(now)
+        crossing = horizontal_distance(point, self.spot.place) / self._cross_speed
+        longest = float(site.world.high[2] - site.world.low[2]) / self._sink_speed
+        self._deadline = now + 2 * crossing + longest + flight.hold_patience
 
     def finished(self, now: float, position: Vec) -> bool:
-        """Steer for one update; True once the guard can bring the vehicle no lower."""
-        site = self._site
-        blocked = self._leg.stalled_for(now, position) > BLOCKED_TIME
-        stuck = blocked and site.controller.tracking_error > site.parameters.max_tracking_error / 2
-        if stuck or now > self._deadline or site.height(position) < TOUCHDOWN_HEIGHT:
+        """Steer for one update; True once the vehicle should land by its own means."""
+        site, stalled_for = self._site, self._leg.stalled_for(now, position)
+        sinking, goal = self._stage is _Stage.SINKING, self._leg.goal
+        spent = now + (position[2] - self.spot.place[2]) / self._sink_speed > self._empty_at
+        if now > self._deadline or spent or stalled_for > BLOCKED_TIME and self._lags():
+            if not any(self._flies(other) for other in self._below(position)):
+                return True
+        if sinking and self._is_down(position, stalled_for) and not self._below(position):
             return True
-        if blocked or (self._crossing and math.dist(site.setpoint, self._leg.goal) < ARRIVAL):
-            self._choose_leg(now)
+        at_pad = self.spot.place == self._preferred
+        if stalled_for > (_PAD_PATIENCE if at_pad else BLOCKED_TIME):
+            radius = site.parameters.separation / 2
+            if not sinking:  # the way down from here has not been tried
+                radius = min(radius, max(horizontal_distance(position, goal) / 2, ARRIVAL))
+            self._tried.append((goal[0], goal[1], radius))
+            self._preferred = None
+            self._choose(now)
+        elif self._stage is _Stage.RISING:
+            if math.dist(site.setpoint, goal) < ARRIVAL:
+                x, y, _ = self.spot.place
+                self._head_for(now, _Stage.CROSSING, (x, y, goal[2]))
+        elif not sinking and self._looks.due(now):
+            self._cross(now, position)
         return False
 
     def drop(self, now: float) -> None:
         """Go straight down, so that the others keep clear of a vehicle that lands by itself."""
-        site = self._site
-        self._leg = _Leg(now, site, Mode.LANDING, site.surface(site.setpoint))
+        self._head_for(now, _Stage.SINKING, self._site.surface(self._site.setpoint))
 
-    def _choose_leg(self, now: float) -> None:
-        site, situation = self._site, self._site.controller.situation()
-        point, members = situation.point, situation.members
-        others = [as_vec(row["position"]) for row in members if row["robot"] != site.robot]
-        lower = [other for other in others if other[2] < point[2] - site.parameters.separation / 2]
-        place = free_column(point, lower, others, site.world, site.parameters)
-        self._crossing = place != point
-        self._leg = _Leg(now, site, Mode.LANDING, place if self._crossing else site.surface(point))
+    def shift(self, now: float, jump: Vec) -> None:
+        """The estimate has jumped, and the setpoint with it. A robot that sinks goes on sinking."""
+        self._leash = plus(self._leash, (jump[0], jump[1], 0.0))
+        if self._stage is _Stage.SINKING:
+            self.spot = self.spot._replace(place=self._site.surface(self._site.setpoint))
+            self._head_for(now, _Stage.SINKING, self.spot.place)
+        else:
+            self._choose(now)
+
+    def _head_for(self, now: float, stage: _Stage, goal: Vec) -> None:
+        speed = self._cross_speed if stage is _Stage.CROSSING else self._sink_speed
+        self._stage, self._leg = stage, _Leg(now, self._site, Mode.LANDING, goal, speed)
+
+    def _cross(self, now: float, position: Vec) -> None:
+        """Give the spot up if another robot has taken it, and sink on arrival."""
+        site, place = self._site, self.spot.place
+        point = site.controller.situation().point
+        if place == self._preferred:
+            taken = not self._pad_is_free(place)
+        else:
+            discs = () if self.spot.flaw else self._columns(point, site.margin)
+            taken = any(math.dist(place[:2], disc[:2]) < 0.9 * disc[2] for disc in discs)
+        if taken:
+            self._choose(now)
+        elif horizontal_distance(site.setpoint, place) < ARRIVAL / 2:
+            if not any(self._flies(other) for other in self._below(position)):
+                self._head_for(now, _Stage.SINKING, place)
+
+    def _lags(self) -> bool:
+        site = self._site
+        return site.controller.tracking_error > site.parameters.max_tracking_error / 2
+
+    def _is_down(self, position: Vec, stalled_for: float) -> bool:
+        """Whether it is near the ground, by the map or because something carries it."""
+        site, ground = self._site, self.spot.place[2]
+        near = TOUCHDOWN_HEIGHT + cell_size(site.world) / 2 + _EARLY_SIGMAS * site.error[1]
+        setpoint = site.setpoint[2]
+        left_behind = position[2] - setpoint > site.parameters.max_tracking_error / 2
+        carried = stalled_for > _CARRIED_TIME and (left_behind or setpoint - ground < near)
+        return carried or position[2] - ground < near
+
+    # The other robots
+
+    def _flies(self, other: Other) -> bool:
+        aloft = TOUCHDOWN_HEIGHT + _SIGMAS * self._site.error[1]
+        return other.steered or self._site.height(other.position) > aloft
+
+    def _below(self, position: Vec) -> list[Other]:
+        """The robots that a vehicle would come down on, were it left to itself."""
+        across, _ = _room(self._site.parameters, 0.0)
+        return [
+            other
+            for other in self._site.others()
+            if not other.silent
+            and other.position[2] < position[2] - across / 2
+            and horizontal_distance(other.position, position) < across
+        ]
+
+    def _columns(self, point: Vec, margin: float) -> list[Disc]:
+        """Where not to land. A steered robot overhead is left out: it is the one to move aside."""
+        parameters, discs = self._site.parameters, []
+        (across, _), (least, over) = _room(parameters, margin), _room(parameters, margin / 2)
+        for other in self._site.others():
+            x, y, z = other.position
+            gap = horizontal_distance(point, other.position)
+            if gap >= least:  # margins differ and vary, so a gap that the guard has kept will do
+                discs.append((x, y, min(across, 0.999 * gap)))
+            elif not (other.steered and z > point[2] + over / 2):
+                discs.append((x, y, across + parameters.max_tracking_error / 2))
+        return discs
+
+    def _pad_is_free(self, pad: Vec) -> bool:
+        """A robot that is being steered past will be gone soon."""
+        across, _ = _room(self._site.parameters, 0.0)
+        return all(
+            other.steered or horizontal_distance(other.position, pad) >= across
+            for other in self._site.others()
+        )
+
+    def _other_pads(self, margin: float) -> list[Disc]:
+        """A robot's own pad is never too near another."""
+        site, (across, _) = self._site, _room(self._site.parameters, margin)
+        gaps = [(pad, horizontal_distance(pad, site.pads[site.robot])) for pad in site.pads]
+        return [(pad[0], pad[1], min(across, 0.9 * gap)) for pad, gap in gaps if gap > 0]
+
+    # The spot
+
+    def _choose(self, now: float) -> None:
+        site, margin = self._site, self._site.margin
+        point, clearance = site.controller.situation().point, site.parameters.obstacle_clearance
+        lowest = site.surface(point)[2] + clearance + max(margin, _SIGMAS * site.error[1])
+        top = (point[0], point[1], max(point[2], min(lowest, float(site.world.high[2]) - margin)))
+        if not can_cross(site.world, point, top, clearance):
+            top = point
+        if self._preferred is not None and self._can_take(self._preferred, top):
+            self.spot = Spot(self._preferred)
+        else:
+            across, _ = _room(site.parameters, margin)
+            horizon = min(max(2 * site.parameters.sensing_range, 6 * across), self._leash[2])
+            robots = self._columns(point, margin)
+            pads = self._other_pads(margin) if len(self._tried) < _POLITE_TRIES else []
+            needs = Needs(
+                clearance, margin, site.floor, horizon, robots, pads, self._tried, self._leash
+            )
+            self.spot = choose_spot(site.world, top, needs)
+        place = self.spot.place
+        if place[:2] == point[:2] and not any(self._flies(other) for other in self._below(point)):
+            self._head_for(now, _Stage.SINKING, place)
+        elif top[2] > point[2] + ARRIVAL:
+            self._head_for(now, _Stage.RISING, top)
+        else:
+            self._head_for(now, _Stage.CROSSING, (place[0], place[1], top[2]))
+
+    def _can_take(self, pad: Vec, point: Vec) -> bool:
+        world, clearance = self._site.world, self._site.parameters.obstacle_clearance
+        return (
+            math.dist(pad[:2], self._leash[:2]) <= self._leash[2]
+            and pad[2] < point[2]
+            and self._pad_is_free(pad)
+            and is_open(world, point, pad, clearance)
+            and can_cross(world, point, (pad[0], pad[1], point[2]), clearance)
+        )

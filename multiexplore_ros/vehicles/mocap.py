@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from multiexplore_ros.core.vectors import ZERO, Vec
+from multiexplore_ros.vehicles._jumps import plus
 from multiexplore_ros.vehicles.base import Pose, Quaternion
 from multiexplore_ros.vehicles.frames import IDENTITY, Placement, is_rotation, normalised
 
@@ -18,9 +19,14 @@ STAMP_TRUST = 0.1  # s by which stamps and receipt times may disagree about an i
 class MocapTracker:
     """`pose` is the last good sample, and `problem` says why the latest one was not good."""
 
-    def __init__(self, scale: float, jump: float) -> None:
-        """`scale` is in metres per unit, and `jump` in m off the predicted track."""
-        self._scale, self._jump = scale, jump
+    def __init__(self, scale: float, jump: float, follow_jumps: bool = False) -> None:
+        """`scale` is in metres per unit, and `jump` in m off the predicted track.
+
+        `follow_jumps` is for an estimate by which the vehicle flies, right or wrong.
+        """
+        self._scale, self._jump, self._follows = scale, jump, follow_jumps
+        self.jumped = ZERO  # the sum of the jumps that `pose` has made
+        self._refused: Vec | None = None  # the latest sample, if it was off the track
         self.pose: Pose | None = None
         self.problem = ""
         self._stamp = 0.0
@@ -41,10 +47,21 @@ class MocapTracker:
             if stamp > self._stamp and abs(stamp - self._stamp - elapsed) < STAMP_TRUST:
                 elapsed = stamp - self._stamp
             miss = _off_track(last, position, elapsed)
-            if miss > self._jump + HIDDEN_DRIFT * elapsed:
+            off_track = miss > self._jump + HIDDEN_DRIFT * elapsed
+            if off_track and not self._follows:
                 self.problem = f"it jumped by {miss:.2f} m; are two bodies being confused?"
+                self._refused = position
                 return False
-            velocity = _filtered_velocity(last, position, elapsed)
+            stayed = self._refused is not None and math.dist(position, self._refused) < miss / 2
+            if off_track:
+                velocity = last.velocity
+                expected = plus(last.position, velocity, elapsed)
+                self.jumped = plus(self.jumped, plus(position, expected, -1.0))
+            elif stayed:
+                self.jumped = plus(self.jumped, plus(position, last.position, -1.0))
+            else:
+                velocity = _filtered_velocity(last, position, elapsed)
+        self._refused = None
         tracked = is_rotation(orientation)
         attitude = placement.orientation(normalised(orientation)) if tracked else None
         self.pose, self._stamp = Pose(position, velocity, attitude, now), stamp

@@ -31,7 +31,7 @@ class FlightSettings:
     )
     hold_patience: float = declare(
         30.0,
-        "Land after this long of no planner, no map, lag or a stalled take-off",
+        "Land after this long of no planner, no map, lag, a jump or a stalled take-off",
         "s",
         0.5,
         3600,
@@ -42,12 +42,23 @@ class FlightSettings:
     )
     recovery_time: float = declare(0.5, "A fault must be gone this long to resume", "s", 0, 60)
     takeoff_battery: float = declare(0.4, "Least charge to take off with", "", 0, 1)
-    low_battery: float = declare(0.2, "Below this charge: hold, then land", "", 0, 1)
+    low_battery: float = declare(
+        0.2, "Below this charge, with the endurance unknown: hold, then land", "", 0, 1
+    )
     handover_time: float = declare(2.0, "Hold before landing for battery or isolation", "s", 0, 60)
     finish: str = declare(
         "hover",
         "After the last target: `hover` waits for more; `home` returns to the pads and lands",
         choices=("hover", "home"),
+    )
+    pose_jump: float = declare(
+        0.25, "A pose that jumps this far: hold until `resume`", "m", 0.02, 50
+    )
+    error_patience: float = declare(
+        10.0, "Land after this long of a position error too large for the limits", "s", 0.1, 600
+    )
+    battery_reserve: float = declare(
+        15.0, "Flight time to have left on touchdown, where the endurance is known", "s", 0, 3600
     )
 
     def __post_init__(self) -> None:
@@ -62,7 +73,12 @@ class FlightSettings:
 class VehicleSettings:
     """One robot's hardware. Relative names are resolved in the robot's namespace."""
 
-    kind: str = declare("generic", "The adapter", choices=KINDS)
+    kind: str = declare(
+        "generic",
+        "The adapter: a built-in one, a plug-in's name, or `module:Class`",
+        choices=KINDS,
+        pluggable=True,
+    )
     namespace: str = declare(
         "", "Namespace of the autopilot or driver, such as `/px4_1`; the robot's own if empty"
     )

@@ -16,17 +16,17 @@ from multiexplore_ros.core.team import TICK, Identity
 from multiexplore_ros.formats.scenario import parse_scenario
 from multiexplore_ros.sim.physics import Quadrotors
 from multiexplore_ros.vehicles.base import Control, Pose, VehicleState
-from multiexplore_ros.vehicles.ground import pads
+from multiexplore_ros.vehicles.ground import pads, surface_below
 from multiexplore_ros.vehicles.phases import Command, Phase, Supervisor
 
 STEP = 0.02  # s; the controllers update on every second step
 _boots = itertools.count(1)
 
 
-def room(robots, boxes=(), parameters=None, **keys):
-    """A scenario in an 8 × 8 × 3.5 m lab. A robot is a start, or its keys."""
+def room(robots, boxes=(), parameters=None, size=(8, 8, 3.5), **keys):
+    """A scenario in a lab. A robot is a start, or its keys."""
     robots = [robot if isinstance(robot, dict) else {"start": list(robot)} for robot in robots]
-    world = {"bounds": {"min": [0, 0, 0], "max": [8, 8, 3.5]}}
+    world = {"bounds": {"min": [0, 0, 0], "max": list(size)}}
     world["boxes"] = [{"min": list(low), "max": list(high)} for low, high in boxes]
     return parse_scenario(
         {
@@ -98,6 +98,9 @@ class Hangar:
         self.physics = Quadrotors(self.pads, seed=1, ground=self.pads[:, 2], flying=False)
         self.crews = [Crew(scenario, k, self.make_vehicle(k)) for k in range(len(starts))]
         self.samples = []  # (time, true positions, roles, phases), at 25 Hz
+        self.terrain = (
+            None  # a World that carries the vehicles; else the ground is level with a pad
+        )
 
     def make_vehicle(self, robot):
         return WiredVehicle(self.physics, robot)
@@ -115,11 +118,18 @@ class Hangar:
             self._update(running)
         for crew in running:
             crew.controller.advance(round(STEP / TICK))
+        if self.terrain is not None:
+            self._find_ground()
         self.physics.advance(STEP)
         self._steps += 1
         for crew in running:
             crew.supervisor.send(self.now)
         self.exchange()
+
+    def _find_ground(self):
+        for robot, (x, y, z) in enumerate(self.physics.positions):
+            below = surface_below(self.terrain, (x, y, z + 0.02), self.scenario.parameters)
+            self.physics.ground[robot] = below[2]
 
     def _update(self, running):
         now = self.now
@@ -205,6 +215,8 @@ class WiredVehicle:
         self.battery, self.problem, self.detail = math.nan, "", ""
         self.hidden = self.snagged = self.refuses = False
         self.offset = np.zeros(3)  # of its reports from the truth
+        self.error, self.endurance, self.adrift = (0.0, 0.0), math.nan, ""
+        self.maybe_piloted = False
         self.pose, self.setpoints = None, []
         self._landing_speed = 0.0
 
@@ -213,14 +225,15 @@ class WiredVehicle:
         if not self.hidden:
             position = tuple((physics.measured_positions[robot] + self.offset).tolist())
             velocity = tuple(physics.measured_velocities[robot].tolist())
-            self.pose = Pose(position, velocity, None, now)
+            self.pose = Pose(position, velocity, None, now, self.error)
         if self.control == Control.LANDING:
             self.fly_at((0, 0, -self._landing_speed))
             if physics.on_ground[robot]:
                 self.stop(now)
         return VehicleState(
-            self.control, self.pose, "hidden", self.problem, self.detail, self.battery
-        )
+            self.control, self.pose, "hidden", self.problem, self.detail, self.battery,
+            self.endurance, self.adrift, maybe_piloted=self.maybe_piloted,
+        )  # fmt: skip
 
     def fly_at(self, velocity):
         self.physics.command(self.robot, [[math.nan] * 3, velocity, [0, 0, 0], [0, 0, 0]])

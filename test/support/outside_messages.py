@@ -70,6 +70,10 @@ DEFINITIONS = {
         "open_drone_id_system_present open_drone_id_system_healthy parachute_system_present "
         "parachute_system_healthy rc_calibration_in_progress calibration_enabled "
         "pre_flight_checks_pass",
+        "VehicleLandDetected.msg": "uint32 MESSAGE_VERSION=0; uint64 timestamp; bool freefall "
+        "ground_contact maybe_landed landed in_ground_effect in_descend has_low_throttle "
+        "vertical_movement horizontal_movement rotational_movement "
+        "close_to_ground_or_skipped_check at_rest",
         "BatteryStatus.msg": "uint32 MESSAGE_VERSION=1; uint64 timestamp; bool connected;"
         "float32 voltage_v current_a current_average_a discharged_mah remaining scale "
         "time_remaining_s temperature; uint8 cell_count source priority;"

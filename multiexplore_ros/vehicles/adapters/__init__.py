@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
+from multiexplore_ros.core._plugins import find_class
+from multiexplore_ros.core.declaration import SettingError
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.vehicles.base import Clock, Vehicle
 from multiexplore_ros.vehicles.settings import VehicleSettings
@@ -12,9 +15,16 @@ from multiexplore_ros.vehicles.settings import VehicleSettings
 if TYPE_CHECKING:
     from rclpy.node import Node
 
-    from multiexplore_ros.vehicles.adapters.link import FrameTree, Link
+    from multiexplore_ros.vehicles.adapters.link import FrameTree
+    from multiexplore_ros.vehicles.adapters.px4_feed import Px4Feed
 
-_ADAPTERS = {"generic": "GenericVehicle", "px4": "Px4Vehicle", "crazyswarm2": "CrazyswarmVehicle"}
+_GROUP = "multiexplore_ros.vehicles"  # of entry points
+_ADAPTERS = {
+    "generic": f"{__name__}.generic:GenericVehicle",
+    "px4": f"{__name__}.px4:Px4Vehicle",
+    "crazyswarm2": f"{__name__}.crazyswarm2:CrazyswarmVehicle",
+}
+_METHODS = [name for name in vars(Vehicle) if not name.startswith("_")]
 _REMEDIES = {
     "px4_msgs": "build the branch of px4_msgs that matches the firmware in this workspace",
     "crazyflie_interfaces": "install Crazyswarm2",
@@ -29,26 +39,35 @@ def make_vehicle(
     """The adapter for robot `name`, with its topics on `node`. `clock` gives steady seconds."""
     from multiexplore_ros.vehicles.adapters.link import Link
 
-    link = Link(node, name, settings, clock, frames)
-    vehicle: Vehicle = _make(settings.kind, _ADAPTERS[settings.kind], link)
+    with _packages_named(name):
+        adapter = find_class("vehicle.kind", settings.kind, _GROUP, _ADAPTERS)
+        lacking = [method for method in _METHODS if not callable(getattr(adapter, method, None))]
+        if lacking:
+            cause = f"{settings.kind!r} is no vehicle adapter: it lacks {', '.join(lacking)}"
+            raise SettingError("vehicle.kind", cause)
+        vehicle: Vehicle = adapter(Link(node, name, settings, clock, frames))
     return vehicle
 
 
 def make_feed(
     node: Node, name: str, settings: VehicleSettings, clock: Clock, frames: FrameTree
-) -> object:
+) -> Px4Feed:
     """What forwards motion capture to a vehicle that `needs_feed`, for as long as `node` spins."""
     from multiexplore_ros.vehicles.adapters.link import Link
 
-    return _make("px4_feed", "Px4Feed", Link(node, name, settings, clock, frames))
+    with _packages_named(name):
+        from multiexplore_ros.vehicles.adapters.px4_feed import Px4Feed
+
+        return Px4Feed(Link(node, name, settings, clock, frames))
 
 
-def _make(module: str, kind: str, link: Link) -> Any:
+@contextmanager
+def _packages_named(robot: str) -> Iterator[None]:
     try:
-        return getattr(importlib.import_module(f"{__name__}.{module}"), kind)(link)
+        yield
     except ModuleNotFoundError as error:
         package = (error.name or "").partition(".")[0]
         if package not in _REMEDIES:
-            raise
-        remedy = _REMEDIES[package]
-        raise InputError(f"{link.name} needs the ROS package {package}: {remedy}") from None
+            cause = f"the adapter of {robot} needs the module {error.name}, which is not installed"
+            raise InputError(cause) from None
+        raise InputError(f"{robot} needs the ROS package {package}: {_REMEDIES[package]}") from None

@@ -12,9 +12,11 @@ from rclpy.duration import Duration
 from std_srvs.srv import Empty
 
 from multiexplore_ros.core.vectors import Floats
-from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link, put, xyz
+from multiexplore_ros.vehicles._touchdown import FRESH_POSE, Stillness
+from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link, put, xyz, xyzw
 from multiexplore_ros.vehicles.adapters.poses import MocapSource
 from multiexplore_ros.vehicles.base import Control, Every, Order, VehicleState
+from multiexplore_ros.vehicles.mocap import MocapTracker
 
 CAN_FLY, IS_FLYING, IS_TUMBLED, IS_LOCKED = 8, 16, 32, 64  # bits of Status.supervisor_info
 LOW_POWER, SHUTDOWN = 3, 4  # Status.pm_state
@@ -23,6 +25,12 @@ STATUS_TIMEOUT = 3.5  # s; the server's default rate is 1 Hz
 RETRY_PERIOD = 0.5  # s
 SHORTEST_LANDING = 1.0  # s
 SETTLING_TIME = 0.5  # s between the planned end of a landing and disarming
+_OVERSHOOT = 0.3  # m below the ground at which a landing aims: the motors stop where it ends
+_SUNK = 0.04  # m below the expected ground, which shows that the ground is lower
+_STRETCH = 1.5  # of the duration, since the firmware starts and ends a landing slowly
+_STILL_TIME = 0.3  # s at one height, before disarming
+_FLIGHT_ALLOWANCE = 3.0  # × mocap_agreement
+_SKEW = 0.15  # s by which the estimate and motion capture may be apart in time
 
 
 class _Request:
@@ -62,8 +70,9 @@ class CrazyswarmVehicle:
         self._source = MocapSource(link, "" if link.settings.uses_mocap else link.resolve("pose"))
         hint = "enable it under firmware_logging"
         self._estimate, self._agreement = None, link.settings.mocap_agreement
+        self._onboard, self._clock = MocapTracker(1.0, link.settings.mocap_jump, True), link.clock
         if link.settings.uses_mocap:
-            self._estimate = Input(link, PoseStamped, link.resolve("pose"), hint=hint)
+            self._estimate = Input(link, PoseStamped, link.resolve("pose"), self._track, hint)
         self._status = Input(link, Status, link.resolve("status"), hint=hint)
         self._setpoints = link.node.create_publisher(
             FullState, link.resolve("cmd_full_state"), LATEST
@@ -75,7 +84,8 @@ class CrazyswarmVehicle:
         self._message, self._pace = FullState(), Every(1 / link.settings.setpoint_rate)
         self._heading = self._source.heading()
         self._order = Order.NONE
-        self._ground = self._duration = 0.0
+        self._ground = self._aim = self._duration = self._speed = 0.0
+        self._stillness = Stillness()
         self._down_at, self._disarmed_at = math.inf, -math.inf
         self._services_found = False
 
@@ -98,6 +108,8 @@ class CrazyswarmVehicle:
             self._status.silence(now, STATUS_TIMEOUT) or _mishap(flags) or self._not_ready(now),
             _mishap(flags) or self._detail(control),
             math.nan if status is None else _charge(status),
+            jumped=self._source.jumped if self._estimate is None else self._onboard.jumped,
+            capture_jumped=None if self._estimate is None else self._source.jumped,
         )
 
     def engage(self, now: float) -> None:
@@ -120,13 +132,12 @@ class CrazyswarmVehicle:
     def land(self, now: float, ground: float, speed: float) -> None:
         if self._order not in (Order.ENGAGE, Order.FOLLOW):
             return
-        for request in (self._notify, self._land, self._disarm):
+        for request in (self._notify, self._disarm):
             request.forget()
-        pose = self._source.pose
-        x, y, z = (0.0, 0.0, ground) if pose is None else pose.position
-        self._ground = self._source.placement.inverse().point((x, y, ground))[2]
-        self._duration = max((z - ground) / speed, SHORTEST_LANDING)
-        self._down_at = math.inf if self._order == Order.FOLLOW else now
+        self._speed, self._stillness = speed, Stillness()
+        self._aim_below(ground)
+        if self._order == Order.ENGAGE:  # it never left the ground
+            self._down_at, self._ground = now, -math.inf
         self._order = Order.LAND
         self._descend(now)
 
@@ -146,33 +157,55 @@ class CrazyswarmVehicle:
         elif self._order == Order.STOP:
             self._emergency.answered(now)
 
+    def _track(self, message: PoseStamped) -> None:
+        pose, placement = message.pose, self._source.placement
+        self._onboard.take(
+            self._clock(), 0.0, xyz(pose.position), xyzw(pose.orientation), placement
+        )
+
+    def _aim_below(self, ground: float) -> None:
+        pose = self._source.pose
+        x, y, z = (0.0, 0.0, ground) if pose is None else pose.position
+        self._ground, self._down_at = ground, math.inf
+        self._aim = self._source.placement.inverse().point((x, y, ground - _OVERSHOOT))[2]
+        self._duration = max(_STRETCH * (z - ground + _OVERSHOOT) / self._speed, SHORTEST_LANDING)
+        self._land.forget()
+
     def _descend(self, now: float) -> None:
         """The firmware ignores a landing until it has been told that the setpoints have ended."""
+        pose = self._source.pose
+        seen = pose if pose is not None and now - pose.received < FRESH_POSE else None
+        still = self._stillness.lasted(now, seen) > _STILL_TIME
+        if seen is not None and seen.position[2] < self._ground - _SUNK:
+            self._aim_below(seen.position[2] - _OVERSHOOT)
         if self._down_at == math.inf:
             duration = Duration(seconds=self._duration).to_msg()
             if self._notify.answered(now) and self._land.answered(
-                now, height=self._ground, duration=duration
+                now, height=self._aim, duration=duration
             ):
                 self._down_at = now + self._duration + SETTLING_TIME
-        elif now >= self._down_at and self._disarm.answered(now, arm=False):
-            self._order, self._disarmed_at = Order.NONE, now
+        elif now >= self._down_at and (still or seen is None):
+            if self._disarm.answered(now, arm=False):
+                self._order, self._disarmed_at = Order.NONE, now
 
     def _not_ready(self, now: float) -> str:
-        if self._order != Order.NONE:
-            return ""
-        return self._missing_service() or self._unfused(now)
+        if self._order == Order.NONE:
+            return self._missing_service() or self._unfused(now)
+        return self._unfused(now) if self._order == Order.FOLLOW else ""
 
     def _unfused(self, now: float) -> str:
         """Whether the estimate on board, by which it flies, differs from motion capture."""
         estimate, pose = self._estimate, self._source.pose
-        if estimate is None or pose is None:
+        if estimate is None or pose is None or now - pose.received > FRESH_POSE:
             return ""
         silence = estimate.silence(now, STATUS_TIMEOUT)
         if silence:
             return silence
         own = self._source.placement.point(xyz(estimate.message.pose.position))
         gap = math.dist(own, pose.position)
-        if gap <= self._agreement:
+        allowed = self._agreement * (_FLIGHT_ALLOWANCE if self._order == Order.FOLLOW else 1.0)
+        allowed += math.hypot(*pose.velocity) * (_SKEW + abs(pose.received - estimate.received))
+        if gap <= allowed:
             return ""
         return f"the Crazyflie's estimate is {gap:.2f} m from motion capture; is it being sent?"
 

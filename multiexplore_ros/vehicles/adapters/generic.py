@@ -7,30 +7,31 @@ and `setpoint`. `armed` is true while its motors run and it follows setpoints.
 from __future__ import annotations
 
 import math
+from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import Transform, Twist
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from multiexplore_ros.core.vectors import Floats
+from multiexplore_ros.core.world.world import as_vec
+from multiexplore_ros.vehicles._touchdown import Lowering
 from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link, put
 from multiexplore_ros.vehicles.adapters.poses import MocapSource, OdometrySource
 from multiexplore_ros.vehicles.base import Control, Every, Order, VehicleState
 
 RETRY_PERIOD = 0.2  # s
 REPORT_TIMEOUT = 2.0  # s
-PRESS_DEPTH = 0.4  # m of setpoint below a vehicle that does not sink, which shows that it stands
-STANDING_SPEED = 0.1  # m/s
-NEAR_GROUND = 0.5  # m; motors are never cut higher up, where it may merely be deaf to setpoints
-FRESH_POSE = 0.3  # s
 
 
 class GenericVehicle:
+    """A subclass may override `transmit`, to send setpoints in another form."""
+
     def __init__(self, link: Link) -> None:
         self._node = node = link.node
-        self._source = MocapSource(link) if link.settings.uses_mocap else OdometrySource(link)
+        self._captured = link.settings.uses_mocap
+        self.source = MocapSource(link) if self._captured else OdometrySource(link)
         self._armed = Input(link, Bool, link.resolve("armed"))
         self._details = {
             Control.IDLE: f"{self._armed.topic} is false",
@@ -47,24 +48,27 @@ class GenericVehicle:
         self._message = MultiDOFJointTrajectory(joint_names=[link.name], points=[self._point])
         self._pace, self._retry = Every(1 / link.settings.setpoint_rate), Every(RETRY_PERIOD)
         self._order, self._ordered = Order.ADOPT, 0.0
-        self._heading = self._source.heading()
+        self._heading = self.source.heading()
         self._last: Floats | None = None  # the setpoint last sent
-        self._ground = self._speed = self._lowered = 0.0
+        self._lowering: Lowering | None = None
+        self._cut = False  # the motors were stopped from here, so no pilot flies
 
     def update(self, now: float) -> VehicleState:
         report = self._armed.message
         control = Control.UNKNOWN if report is None else self._carry_on(now, report.data)
         if self._order in (Order.ENGAGE, Order.STOP) and self._retry.due(now):
             self._arm.publish(Bool(data=self._order == Order.ENGAGE))
-        battery = self._battery.message
-        known = battery is not None and 0 <= battery.percentage <= 1
+        charge, endurance = _gauge(self._battery.message)
         return VehicleState(
             control,
-            self._source.pose,
-            self._source.problem(now),
+            self.source.pose,
+            self.source.problem(now),
             self._armed.silence(now, REPORT_TIMEOUT),
             self._details.get(control, ""),
-            battery.percentage if known else math.nan,
+            charge,
+            endurance,
+            capture_jumped=self.source.jumped if self._captured else None,
+            maybe_piloted=not self._cut,
         )
 
     def engage(self, now: float) -> None:
@@ -75,8 +79,13 @@ class GenericVehicle:
             self._send(setpoint.copy())
 
     def land(self, now: float, ground: float, speed: float) -> None:
-        self._ground, self._speed, self._lowered = ground, speed, now
-        self._give(now, Order.LAND if self._order == Order.FOLLOW else Order.STOP)
+        pose = self.source.pose
+        above = self._last[0].tolist() if self._last is not None else pose and pose.position
+        if self._order == Order.FOLLOW and above:
+            self._lowering = Lowering(now, as_vec(above), ground, speed, not self._captured)
+            self._give(now, Order.LAND)
+        elif self._order != Order.LAND:
+            self.stop(now)
 
     def stop(self, now: float) -> None:
         self._give(now, Order.STOP)
@@ -84,6 +93,7 @@ class GenericVehicle:
 
     def _give(self, now: float, order: Order) -> None:
         self._order, self._ordered = order, now
+        self._cut = order == Order.STOP
         self._retry.reset()
 
     def _carry_on(self, now: float, armed: bool) -> Control:
@@ -94,39 +104,37 @@ class GenericVehicle:
             return Control.IDLE
         if self._order in (Order.ADOPT, Order.ENGAGE):
             self._order, self._last = Order.FOLLOW, None
-        if self._order == Order.LAND:
-            self._lower(now)
+        self._cut = self._cut and self._order == Order.STOP
+        if self._order == Order.LAND and self._lowering is not None:
+            self._send(self._lowering.step(now, self.source.pose))
+            if self._lowering.standing:
+                self.stop(now)
         elif self._last is None:
-            self._heading = self._source.heading()
+            self._heading = self.source.heading()
         return self._order.control
 
-    def _lower(self, now: float) -> None:
-        """Sink the setpoint until the vehicle stays behind or, with no pose, must be down."""
-        pose, setpoint = self._source.pose, np.zeros((4, 3))
-        if self._last is not None:
-            setpoint[0] = self._last[0]
-        elif pose is not None:
-            setpoint[0] = pose.position
-        setpoint[0, 2] -= self._speed * (now - self._lowered)
-        setpoint[1, 2], self._lowered = -self._speed, now
-        if pose is not None and now - pose.received < FRESH_POSE:
-            height = pose.position[2]
-            setpoint[0, 2] = max(setpoint[0, 2], height - 2 * PRESS_DEPTH)
-            resting = abs(pose.velocity[2]) < STANDING_SPEED and height < self._ground + NEAR_GROUND
-            standing = resting and height - setpoint[0, 2] > PRESS_DEPTH
-        else:
-            standing = self._ground - setpoint[0, 2] > 2 * PRESS_DEPTH
-        self._send(setpoint)
-        if standing:
-            self.stop(now)
-
     def _send(self, setpoint: Floats) -> None:
-        self._last, point = setpoint, self._point
-        position, velocity, acceleration, heading = self._source.localise(setpoint, self._heading)
+        self._last = setpoint
+        self.transmit(setpoint)
+
+    def transmit(self, setpoint: Floats) -> None:
+        """Publish one setpoint (4, 3), which is in `map`."""
+        point = self._point
+        position, velocity, acceleration, heading = self.source.localise(setpoint, self._heading)
         put(point.transforms[0].translation, position)
         put(point.transforms[0].rotation, heading)
         put(point.velocities[0].linear, velocity)
         put(point.accelerations[0].linear, acceleration)
-        self._message.header.frame_id = self._source.frame
+        self._message.header.frame_id = self.source.frame
         self._message.header.stamp = self._node.get_clock().now().to_msg()
         self._setpoints.publish(self._message)
+
+
+def _gauge(battery: Any) -> tuple[float, float]:
+    """The charge and the endurance, each NaN if unknown. A discharging current is negative."""
+    if battery is None:
+        return math.nan, math.nan
+    charge = battery.percentage if 0 <= battery.percentage <= 1 else math.nan
+    left = battery.charge if battery.charge > 0 else battery.capacity * charge  # Ah
+    measured = battery.current < 0 and (left > 0 or battery.capacity > 0)
+    return charge, 3600 * left / -battery.current if measured else math.nan

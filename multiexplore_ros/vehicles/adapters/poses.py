@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.core.vectors import Floats, Vec
+from multiexplore_ros.core.vectors import ZERO, Floats, Vec
 from multiexplore_ros.vehicles.adapters.link import Input, Link, xyz, xyzw
 from multiexplore_ros.vehicles.base import Pose, Quaternion
 from multiexplore_ros.vehicles.frames import (
@@ -38,6 +38,11 @@ class PoseSource:
         self.pose: Pose | None = None
         self.frame, self.placement = MAP, Placement(link.settings.origin)
         self._refusal = ""
+
+    @property
+    def jumped(self) -> Vec:
+        """The sum of the jumps that the source itself has recognised."""
+        return ZERO
 
     def problem(self, now: float) -> str:
         """Why the pose may be missing or old."""
@@ -93,8 +98,20 @@ class OdometrySource(PoseSource):
                     placement.vector(velocity),
                     placement.orientation(orientation),
                     self._input.received,
+                    _error(message.pose.covariance),
                 ),
             )
+
+
+def _error(covariance: Any) -> tuple[float, float]:
+    """σ along the worst level axis, and in height. A negative or NaN variance means unknown."""
+    xx, xy, yy, zz = (float(covariance[k]) for k in (0, 1, 7, 14))
+    level = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy) if min(xx, yy) >= 0 else 0.0
+    return (_sigma(level), _sigma(zz))
+
+
+def _sigma(variance: float) -> float:
+    return min(math.sqrt(variance), MAX_REACH) if variance > 0 else 0.0
 
 
 class MocapSource(PoseSource):
@@ -103,10 +120,10 @@ class MocapSource(PoseSource):
     def __init__(
         self, link: Link, topic: str = "", on_pose: Callable[[Pose], None] | None = None
     ) -> None:
-        """`topic` replaces the source that the settings name."""
+        """`topic` replaces the source that the settings name by the vehicle's own estimate."""
         super().__init__(link)
         settings = link.settings
-        self._tracker = MocapTracker(settings.mocap_scale, settings.mocap_jump)
+        self._tracker = MocapTracker(settings.mocap_scale, settings.mocap_jump, bool(topic))
         self._on_pose = on_pose
         self._body = (settings.mocap_frame or link.name).lstrip("/")
         self._body_seen = -math.inf
@@ -118,6 +135,10 @@ class MocapSource(PoseSource):
         else:
             topic = topic or link.in_robot(settings.mocap_topic)
             self._input = Input(link, PoseStamped, topic, self._take_pose)
+
+    @property
+    def jumped(self) -> Vec:
+        return self._tracker.jumped
 
     def problem(self, now: float) -> str:
         if now - self._body_seen > QUIET:

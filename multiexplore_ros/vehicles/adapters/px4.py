@@ -15,10 +15,12 @@ from px4_msgs.msg import (
     TrajectorySetpoint,
     VehicleCommand,
     VehicleCommandAck,
+    VehicleLandDetected,
     VehicleStatus,
 )
 
 from multiexplore_ros.core.vectors import Floats
+from multiexplore_ros.vehicles._touchdown import Stillness, near_ground
 from multiexplore_ros.vehicles.adapters.link import Link
 from multiexplore_ros.vehicles.adapters.px4_estimate import Estimate, listen, speak
 from multiexplore_ros.vehicles.base import Control, Every, Order, VehicleState
@@ -42,6 +44,9 @@ HEARTBEAT_PERIOD = 0.1  # s
 RETRY_PERIOD = 0.3  # s
 STATUS_TIMEOUT = 2.0  # s
 BATTERY_TIMEOUT = 10.0  # s
+_DETECTOR_TIMEOUT = 2.5  # s; it reports once a second, and on each change
+_IDLING_TIME = 3.0  # s at one height on low throttle, which nothing in the air can do
+_STANDING_TIME = 6.0  # s at the height of the ground in Land mode, where the throttle is unknown
 
 
 class Px4Vehicle:
@@ -50,7 +55,9 @@ class Px4Vehicle:
         self._status = listen(link, VehicleStatus, "vehicle_status")
         self._battery = listen(link, BatteryStatus, "battery_status")  # not in 1.14
         listen(link, VehicleCommandAck, "vehicle_command_ack", self._take_answer)  # nor this
+        self._detector = listen(link, VehicleLandDetected, "vehicle_land_detected")  # from 1.16
         self._estimate = Estimate(link)
+        self._stillness, self._ground = Stillness(), 0.0
         self._heartbeats = speak(link, OffboardControlMode, "offboard_control_mode")
         self._setpoints = speak(link, TrajectorySetpoint, "trajectory_setpoint")
         self._commands = speak(link, VehicleCommand, "vehicle_command")
@@ -72,9 +79,18 @@ class Px4Vehicle:
             self._repeat(now, status)
             control = self._order.control if armed else Control.IDLE
             detail = self._detail(status, armed)
-        pose, pose_problem = self._estimate.pose(now)
+        estimate = self._estimate
+        pose, pose_problem = estimate.pose(now)
         return VehicleState(
-            control, pose, pose_problem, self._problem(now), detail, self._charge(now)
+            control,
+            pose,
+            pose_problem,
+            self._problem(now),
+            detail,
+            *self._gauge(now),
+            estimate.adrift,
+            estimate.jumped,
+            estimate.capture_jumped,
         )
 
     def engage(self, now: float) -> None:
@@ -99,6 +115,7 @@ class Px4Vehicle:
     def land(self, now: float, ground: float, speed: float) -> None:
         """The heartbeat stops too, so that a lost command ends in PX4's offboard failsafe."""
         if self._order in (Order.ENGAGE, Order.FOLLOW):
+            self._stillness, self._ground = Stillness(), ground
             self._give(Order.LAND)
             self.update(now)
 
@@ -133,7 +150,23 @@ class Px4Vehicle:
                 self._command(now, SET_MODE, CUSTOM_MODE, OFFBOARD_MAIN_MODE)
         elif self._order == Order.LAND and offboard:
             self._command(now, NAV_LAND)
+        elif self._order == Order.LAND:
+            self._disarm_if_down(now)
         elif self._order == Order.STOP:
+            self._command(now, ARM_DISARM, 0.0, FORCE)
+
+    def _disarm_if_down(self, now: float) -> None:
+        """PX4's land detector can miss a touchdown, and PX4 then refuses a plain disarm."""
+        pose, detector = self._estimate.best(), self._detector.message
+        if now - self._detector.received > _DETECTOR_TIMEOUT:
+            low = pose is not None and near_ground(pose, self._ground)
+            standing = self._stillness.lasted(now, pose if low else None) > _STANDING_TIME
+        else:
+            idling = detector.has_low_throttle and not detector.freefall
+            standing = self._stillness.lasted(now, pose if idling else None) > _IDLING_TIME
+            if detector.landed and not standing:
+                self._command(now, ARM_DISARM, 0.0)
+        if standing:
             self._command(now, ARM_DISARM, 0.0, FORCE)
 
     def _command(self, now: float, command: int, first: float = 0.0, second: float = 0.0) -> None:
@@ -182,13 +215,15 @@ class Px4Vehicle:
         mode = MODE_NAMES.get(status.nav_state, f"number {status.nav_state}")
         return f"{'a failsafe' if status.failsafe else 'someone else'} flies PX4, in {mode} mode"
 
-    def _charge(self, now: float) -> float:
+    def _gauge(self, now: float) -> tuple[float, float]:
+        """The charge and the endurance, each NaN if unknown."""
         battery = self._battery.message
         if now - self._battery.received > BATTERY_TIMEOUT or not battery.connected:
-            return math.nan
+            return math.nan, math.nan
         if battery.warning >= BATTERY_CRITICAL:
-            return 0.0
-        return float(battery.remaining) if 0 <= battery.remaining <= 1 else math.nan
+            return 0.0, 0.0
+        charge = float(battery.remaining) if 0 <= battery.remaining <= 1 else math.nan
+        return charge, float(battery.time_remaining_s) if battery.time_remaining_s > 0 else math.nan
 
 
 def _descending(status: Any) -> bool:

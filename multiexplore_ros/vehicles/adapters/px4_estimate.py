@@ -11,8 +11,9 @@ from rclpy.publisher import Publisher
 from rclpy.qos import qos_profile_sensor_data
 
 from multiexplore_ros.core.vectors import ZERO, Vec
+from multiexplore_ros.vehicles._jumps import plus
 from multiexplore_ros.vehicles.adapters.link import Input, Link
-from multiexplore_ros.vehicles.adapters.poses import MocapSource
+from multiexplore_ros.vehicles.adapters.poses import MAX_REACH, MocapSource
 from multiexplore_ros.vehicles.base import Pose
 from multiexplore_ros.vehicles.frames import (
     Placement,
@@ -59,16 +60,28 @@ class Estimate:
         self._own: Pose | None = None
         self._previous: Any = None  # the message behind `_own`
         self._invalid = False
+        self.adrift = ""  # why the estimate is no longer tied to the ground
+        self.jumped = ZERO  # the sum of the resets in flight that `pose` has shown
+        self._unseen = ZERO  # those since; setpoints do not allow for them yet
         self._yaw_ned = math.nan  # held through a flight
         self._input = listen(link, VehicleLocalPosition, "vehicle_local_position", self._take)
         self._mocap = MocapSource(link) if link.settings.uses_mocap else None
 
     def pose(self, now: float) -> tuple[Pose | None, str]:
         """The best pose, and why it may be missing or old."""
+        self.jumped, self._unseen = plus(self.jumped, self._unseen), ZERO
         if self._mocap is not None:
             return self._mocap.pose, self._mocap.problem(now)
         invalid = "PX4 has no valid position estimate" if self._invalid else ""
         return self._own, self._input.silence(now, FRESH) or invalid
+
+    @property
+    def capture_jumped(self) -> Vec | None:
+        return None if self._mocap is None else self._mocap.jumped
+
+    def best(self) -> Pose | None:
+        """The pose alone, without its effect on the setpoints."""
+        return self._own if self._mocap is None else self._mocap.pose
 
     def problem(self, now: float) -> str:
         """Why PX4 cannot be trusted to fly to a point that motion capture names."""
@@ -78,6 +91,8 @@ class Estimate:
         if own is None or now - own.received > ESTIMATE_TIMEOUT:
             silence = self._input.silence(now, ESTIMATE_TIMEOUT)
             return silence or f"PX4 has no position from motion capture; {_UNFUSED}"
+        if self._previous.dead_reckoning:
+            return f"PX4 is dead reckoning; {_UNFUSED}"
         allowed = self._settings.mocap_agreement * (FLIGHT_ALLOWANCE if self.flying else 1.0)
         allowed += math.hypot(*true.velocity) * (SKEW + abs(true.received - own.received))
         gap = math.dist(true.position, own.position)
@@ -91,6 +106,7 @@ class Estimate:
 
     def localise(self, position: Vec) -> tuple[Vec, float]:
         """A point of `map` in PX4's local NED frame, and the yaw to hold."""
+        position = plus(position, self._unseen)
         return ned_from_enu(self._placement.inverse().point(position)), self._yaw_ned
 
     def _take(self, message: Any) -> None:
@@ -102,21 +118,22 @@ class Estimate:
             return
         now, previous = self._input.received, self._previous
         if not self.flying or previous is None or self._own is None:
-            self._placement, self._yaw_ned = Placement(self._settings.origin), message.heading
+            self._yaw_ned = message.heading
         else:
             if message.heading_reset_counter != previous.heading_reset_counter:
                 self._yaw_ned = math.remainder(self._yaw_ned + message.delta_heading, math.tau)
-            if self._mocap is None:
-                self._absorb(reset_jump_ned(previous, message, now - self._own.received))
+            jump_ned = reset_jump_ned(previous, message, now - self._own.received)
+            self._unseen = plus(self._unseen, enu_from_ned(jump_ned))
         heading = from_yaw(yaw_enu_from_ned(message.heading))
-        self._own = Pose(self._placement.point(position), velocity, heading, now)
+        error = (_sigma(message.eph) / math.sqrt(2), _sigma(message.epv))  # eph is radial
+        self._own = Pose(self._placement.point(position), velocity, heading, now, error)
+        adrift = message.dead_reckoning and self._mocap is None
+        self.adrift = "PX4 is dead reckoning: it has lost its source of position" if adrift else ""
         self._previous = message
 
-    def _absorb(self, jump_ned: Vec) -> None:
-        """The vehicle did not move when its estimate jumped, so the origin did."""
-        if jump_ned != ZERO:
-            east, north, up = enu_from_ned(jump_ned)
-            self._placement = Placement(self._placement.point((-east, -north, -up)))
+
+def _sigma(reported: float) -> float:
+    return min(float(reported), MAX_REACH) if reported > 0 else 0.0
 
 
 def reset_jump_ned(old: Any, new: Any, elapsed: float) -> Vec:

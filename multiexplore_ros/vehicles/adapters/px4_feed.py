@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
-from px4_msgs.msg import VehicleOdometry
+from px4_msgs.msg import VehicleOdometry, VehicleStatus
 
 from multiexplore_ros.vehicles.adapters.link import Link
 from multiexplore_ros.vehicles.adapters.poses import MocapSource
-from multiexplore_ros.vehicles.adapters.px4_estimate import speak
+from multiexplore_ros.vehicles.adapters.px4 import ARMED, STATUS_TIMEOUT
+from multiexplore_ros.vehicles.adapters.px4_estimate import listen, speak
 from multiexplore_ros.vehicles.base import Every, Pose
 from multiexplore_ros.vehicles.frames import ned_from_enu, ned_wxyz_from_enu
 
@@ -32,6 +33,12 @@ class Px4Feed:
         ):
             unknown[:] = math.nan
         self._source = MocapSource(link, on_pose=self._forward)
+        self._status = listen(link, VehicleStatus, "vehicle_status")
+
+    def needed(self, now: float) -> bool:
+        """Whether PX4 is armed, and would drift if the feed ended."""
+        heard = now - self._status.received < STATUS_TIMEOUT
+        return heard and bool(self._status.message.arming_state == ARMED)
 
     def _forward(self, pose: Pose) -> None:
         if self._pace.due(pose.received):

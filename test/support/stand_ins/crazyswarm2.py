@@ -50,13 +50,19 @@ class Crazyflie(Device):
         assert abs(math.hypot(*read(orientation), orientation.w) - 1) < 1e-6
         self._streaming, self._commanded, self._descent = True, self.hangar.now, None
         self.motors = self.armed
-        self.track(read(message.pose.position), read(message.twist.linear), read(message.acc))
+        self.track(
+            read(message.pose.position) - self.estimate_error,
+            read(message.twist.linear),
+            read(message.acc),
+        )
 
     def step(self, now):
         if self._descent is not None:
             began, duration, (x, y, z), height = self._descent
             self.track((x, y, z + (height - z) * min((now - began) / duration, 1.0)))
             self._commanded = now
+            if now - began > duration:  # the firmware stops the motors where its plan ends
+                self.motors = False
         if not self.armed or self.tumbled or now - self._commanded > 2.0:
             self.motors = False
         pose = PoseStamped()

@@ -3,6 +3,7 @@
 import numpy as np
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool
 from support.stand_ins.device import BEST_EFFORT, Device, fill, read
 from trajectory_msgs.msg import MultiDOFJointTrajectory
@@ -14,12 +15,13 @@ class Tracker(Device):
     def __init__(self, hangar, robot, origin=(0, 0, 0), frame="map", odometry=True):
         super().__init__(hangar, robot)
         node, name = self.node, f"/{self.name}"
-        self._origin, self._frame, self.pilot = np.array(origin), frame, False
+        self.origin, self._frame, self.pilot = np.array(origin, float), frame, False
         self._odometry = odometry and node.create_publisher(Odometry, f"{name}/odom", BEST_EFFORT)
         self._armed = node.create_publisher(Bool, f"{name}/armed", 1)
         node.create_subscription(Bool, f"{name}/arm", self._arm, 1)
         node.create_subscription(MultiDOFJointTrajectory, f"{name}/setpoint", self._follow, 1)
-        self.setpoints, self.deaf = 0, False
+        self.setpoints, self.deaf, self.variances = 0, False, (0.0, 0.0, 0.0)
+        self.battery = node.create_publisher(BatteryState, f"{name}/battery", 1)
 
     def _arm(self, message):
         if message.data and not self.motors:
@@ -32,7 +34,7 @@ class Tracker(Device):
         (point,) = message.points
         if not (self.pilot or self.deaf):
             self.track(
-                read(point.transforms[0].translation) + self._origin,
+                read(point.transforms[0].translation) + self.origin,
                 read(point.velocities[0].linear),
                 read(point.accelerations[0].linear),
             )
@@ -43,8 +45,9 @@ class Tracker(Device):
         if self._odometry:
             message = Odometry(child_frame_id="base_link")
             message.header.frame_id = self._frame
-            fill(message.pose.pose.position, self.position - self._origin)
+            fill(message.pose.pose.position, self.position - self.origin)
             fill(message.pose.pose.orientation, self.attitude)
+            message.pose.covariance[[0, 7, 14]] = self.variances
             body = Rotation.from_quat(self.attitude).inv().apply(self.velocity)
             fill(message.twist.twist.linear, body)
             self._odometry.publish(message)

@@ -19,7 +19,9 @@ class Autopilot(Device):
 
     HOLD, OFFBOARD, LAND = 4, 14, 18
 
-    def __init__(self, hangar, robot, system_id=None, namespace=None, gps=True, version=None):
+    def __init__(
+        self, hangar, robot, system_id=None, namespace=None, gps=True, version=None, detector=True
+    ):
         """`version` replaces the suffix of the status topic, as other firmware would."""
         super().__init__(hangar, robot)
         from px4_msgs import msg
@@ -36,11 +38,13 @@ class Autopilot(Device):
         self.setpoint = self.vision = None
         self._first_beat = self._last_beat = self._vision_at = -math.inf
         self._armed_at = self._airborne_at = 0.0
-        self._estimate = msg.VehicleLocalPosition()
+        self.estimate = msg.VehicleLocalPosition()
         self._status = self._output(msg.VehicleStatus, "vehicle_status", version)
         self._position = self._output(msg.VehicleLocalPosition, "vehicle_local_position")
         self._acks = self._output(msg.VehicleCommandAck, "vehicle_command_ack")
         self._battery = self._output(msg.BatteryStatus, "battery_status")
+        self._detector = detector and self._output(msg.VehicleLandDetected, "vehicle_land_detected")
+        self.notices_landing, self.hovers_in_land, self.time_left = True, False, math.nan
         for kind, name, callback in (
             (msg.OffboardControlMode, "offboard_control_mode", self._beat),
             (msg.TrajectorySetpoint, "trajectory_setpoint", self._follow),
@@ -75,6 +79,10 @@ class Autopilot(Device):
     @property
     def _located(self):
         return self._gps or (self.fuses and self.hangar.now - self._vision_at < 5.0)
+
+    @property
+    def _landed(self):
+        return self.on_ground and self.notices_landing
 
     def _follow(self, message):
         if self.mode != self.OFFBOARD:
@@ -114,7 +122,7 @@ class Autopilot(Device):
             self.switch(self.OFFBOARD)
         elif command[:2] == (400, 1) and self._passes_checks():
             self.motors, self._armed_at = True, self.hangar.now
-        elif command[:2] == (400, 0) and (self.on_ground or message.param2 == 21196):
+        elif command[:2] == (400, 0) and (self._landed or message.param2 == 21196):
             self.motors = False
         elif message.command == 21 and self.motors:
             self.switch(self.LAND)
@@ -131,7 +139,7 @@ class Autopilot(Device):
 
     def reset_estimate(self, north, east, down, turn=0.0):
         """The estimate jumps, and the vehicle stays where it is."""
-        estimate = self._estimate
+        estimate = self.estimate
         self.origin -= _swap([north, east, down])
         self.heading += turn
         estimate.delta_xy[:], estimate.delta_z, estimate.delta_heading = (north, east), down, turn
@@ -141,7 +149,7 @@ class Autopilot(Device):
 
     def step(self, now):
         self._supervise(now)
-        estimate, located = self._estimate, self._located
+        estimate, located = self.estimate, self._located
         estimate.timestamp = 1 if now % 4 < 2 else 2**50  # PX4's stamps lag and jump
         estimate.xy_valid = estimate.v_xy_valid = located
         estimate.z_valid = estimate.v_z_valid = True
@@ -155,17 +163,24 @@ class Autopilot(Device):
             status.pre_flight_checks_pass = self._passes_checks()
             self._status.publish(status)
         if self.every(1.0):
-            self._battery.publish(self._msg.BatteryStatus(connected=True, remaining=self.charge))
+            battery = self._msg.BatteryStatus(connected=True, remaining=self.charge)
+            battery.time_remaining_s = self.time_left
+            self._battery.publish(battery)
+        if self._detector and self.every(0.2):
+            low = self.on_ground and self.mode == self.LAND
+            self._detector.publish(
+                self._msg.VehicleLandDetected(landed=self._landed, has_low_throttle=low)
+            )
 
     def _supervise(self, now):
-        if not self.on_ground:
+        if not self._landed:
             self._airborne_at = now
         if not self.motors:
             return
         if self.mode == self.OFFBOARD and now - self._last_beat > 1.0:
             self.mode, self.failsafe = self.LAND, True
         if self.mode == self.LAND:
-            self.track(NAN3, (0, 0, -0.7))
+            self.track(NAN3, (0, 0, 0 if self.hovers_in_land else -0.7))
             if now - max(self._airborne_at, self._armed_at) > 2.0:
                 self.motors, self.mode, self.failsafe = False, self.OFFBOARD, False
         elif self._airborne_at < self._armed_at < now - 10.0:

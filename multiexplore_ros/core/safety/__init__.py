@@ -1,0 +1,1 @@
+"""Where a robot may go: agreements, the guard and landing sites."""
