@@ -393,6 +393,50 @@ def test_a_crazyflie_reports_its_battery_a_tumble_and_the_emergency_stop(build):
     hangar.until(lambda: crazyflie.locked, 0.1)
 
 
+EXAMPLE = "multiexplore_ros.examples.velocity_vehicle:VelocityVehicle"
+
+
+@pytest.mark.parametrize("kind", [EXAMPLE, "by-velocity"])
+def test_an_adapter_is_found_by_its_class_or_an_entry_point(build, kind, tmp_path, monkeypatch):
+    from geometry_msgs.msg import TwistStamped
+
+    (record := tmp_path / "mine-1.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: mine\nVersion: 1\n")
+    (record / "entry_points.txt").write_text(f"[multiexplore_ros.vehicles]\nby-velocity={EXAMPLE}")
+    monkeypatch.syspath_prepend(tmp_path)
+    hangar = build({"kind": kind})
+
+    def follow(message):
+        tracker.track([math.nan] * 3, stand_ins.read(message.twist.linear))
+
+    hangar.node.create_subscription(TwistStamped, "/uav1/cmd_vel", follow, 1)
+    tracker = hangar.add(Tracker)
+    hangar.launch().run(1)
+    assert at_start(hangar) and not tracker.setpoints
+    hangar.land()
+    assert hangar.fastest_descent() < 0.9
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [
+        ("px5", "'px5' is not installed; did you mean px4"),
+        ("nowhere.at_all:Thing", "there is no module 'nowhere.at_all'"),
+        ("pathlib:Path", "is no vehicle adapter: it lacks update, engage"),
+    ],
+)
+def test_an_adapter_that_is_none_is_named(build, kind, words):
+    with pytest.raises(InputError, match=f"vehicle.kind: .*{words}"):
+        build({"kind": kind})
+
+
+def test_the_feed_is_needed_for_as_long_as_px4_is_armed(build):
+    hangar, _, _ = fly(build, Autopilot, PX4_MOCAP, gps=False)
+    assert hangar.feeds[0].needed(hangar.now) and not hangar.feeds[0].needed(hangar.now + 3)
+    hangar.land()
+    assert not hangar.feeds[0].needed(hangar.now)
+
+
 @pytest.mark.skipif(importlib.util.find_spec("tf2_msgs") is not None, reason="tf2 is installed")
 def test_a_missing_package_is_named(build):
     with pytest.raises(InputError, match="uav1 needs the ROS package tf2_msgs: install"):

@@ -26,7 +26,7 @@ from multiexplore_ros.formats.resources import find_scenario, resource
 from multiexplore_ros.formats.scenario import Scenario, load_scenario
 from multiexplore_ros.nodes.common import graph
 from multiexplore_ros.nodes.common.isolation import loopback_variables, private_domain
-from multiexplore_ros.nodes.common.processes import Restarts
+from multiexplore_ros.nodes.common.processes import Restarts, _time_to_end
 
 
 def argument(name: str, default: str | bool | None, description: str) -> DeclareLaunchArgument:
@@ -160,6 +160,6 @@ def _node(
         exec_name=process.label.strip("/").replace("/", "."),
         additional_env=environment,
         output="both",
-        sigterm_timeout="20",  # s to finish a log or a recording
+        sigterm_timeout=f"{_time_to_end(process, 20.0):g}",  # s to land, or to finish a log
         on_exit=on_exit,
     )

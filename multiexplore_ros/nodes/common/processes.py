@@ -9,14 +9,22 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from multiexplore_ros.nodes.common.graph import BAD_INPUT, Process
+from multiexplore_ros.vehicles._departure import OWN_TIME, STEERED_TIME
 
 MAX_RESTARTS, RESTART_WINDOW = 3, 60.0  # of one node, within so many seconds
 GRACE = 15.0  # s between asking a process to end and killing it
 _PR_SET_PDEATHSIG = 1
 _PACKAGE_PARENT = Path(os.path.abspath(__file__)).parents[3]
+
+
+def _time_to_end(process: Process, usual: float) -> float:
+    """Seconds from the request to end. A controller lands first, and PX4 needs its feed for it."""
+    lands = process.executable in ("controller", "px4_feed")
+    return usual + (STEERED_TIME + OWN_TIME) * lands
 
 
 class Restarts:
@@ -109,11 +117,11 @@ class Children:
             for child in chosen.values():
                 child.terminate()
                 child.send_signal(signal.SIGCONT)
-            deadline = time.monotonic() + GRACE
-            for child in chosen.values():
-                child.wait(max(deadline - time.monotonic(), 0.0))
-        except subprocess.TimeoutExpired:
-            pass
+            asked = time.monotonic()
+            for label, child in chosen.items():
+                deadline = asked + _time_to_end(self._processes[label], GRACE)
+                with suppress(subprocess.TimeoutExpired):
+                    child.wait(max(deadline - time.monotonic(), 0.0))
         finally:
             for label, child in chosen.items():
                 child.kill()

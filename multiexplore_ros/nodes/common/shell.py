@@ -6,6 +6,7 @@ import dataclasses
 import signal
 import sys
 import threading
+import time
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -30,7 +31,9 @@ from multiexplore_ros.formats.scenario import Scenario, load_scenario
 from multiexplore_ros.nodes.common.graph import BAD_INPUT
 
 IDLE_WAIT = 0.1  # s for which a loop may sleep before it looks at `stopping` again
+_ECHO = 1.0  # s within which signals count as one: a terminal and a launcher may each send one
 _stopping = threading.Event()
+_requests: list[float] = []  # when the process was asked to end
 
 
 class Shell(Node):
@@ -46,6 +49,11 @@ class Shell(Node):
         self.spinner = SingleThreadedExecutor()
         self.spinner.add_node(self)
         self._known = {"use_sim_time", "start_type_description_service"}
+
+    @property
+    def stop_requests(self) -> int:
+        """How often SIGINT or SIGTERM has asked this process to end."""
+        return len(_requests)
 
     def settings(self, defaults: Any) -> Any:
         """Declare each field of a settings dataclass, and return it with the values in force."""
@@ -99,7 +107,7 @@ def run_node(make: Callable[[], Shell]) -> int:
     Only an error at start-up gives BAD_INPUT: a node that fails in flight must be started again.
     """
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: _stopping.set())
+        signal.signal(number, _on_signal)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     failure = BAD_INPUT
     try:
@@ -117,6 +125,13 @@ def run_node(make: Callable[[], Shell]) -> int:
         return failure
     finally:
         rclpy.try_shutdown()
+
+
+def _on_signal(*_: object) -> None:
+    now = time.monotonic()
+    if not _requests or now - _requests[-1] > _ECHO:
+        _requests.append(now)
+    _stopping.set()
 
 
 def _descriptor(declaration: Declaration) -> ParameterDescriptor:

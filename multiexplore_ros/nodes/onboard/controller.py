@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import sys
 import threading
+import time
+from collections.abc import Callable
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -24,13 +26,15 @@ from multiexplore_ros.nodes.common.shell import run_node
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.onboard.state_file import OrderFile
 from multiexplore_ros.nodes.onboard.ticker import Ticker
+from multiexplore_ros.vehicles._departure import Departure
 from multiexplore_ros.vehicles.adapters import make_vehicle
-from multiexplore_ros.vehicles.base import Every
+from multiexplore_ros.vehicles.base import Every, Vehicle
 from multiexplore_ros.vehicles.phases import Command, Phase, Reply, Supervisor
 from multiexplore_ros.vehicles.settings import VehicleSettings
 from multiexplore_ros.vehicles.station import Station
 
 MAX_CATCH_UP = 10_000  # ticks in one call; the controller has long since braked to a stop by then
+_STOPPED_CLOCK = 1.0  # s of wall time without a beat, after which a simulation is over
 UNKNOWN = (math.nan,) * 3
 _LEVELS = {
     Phase.HOLDING: DiagnosticStatus.WARN,
@@ -43,6 +47,17 @@ _DIAGNOSED = (
 )  # fmt: skip
 
 
+class _When(threading.Event):
+    """An event that is set while a condition holds."""
+
+    def __init__(self, condition: Callable[[], bool]) -> None:
+        super().__init__()
+        self._condition = condition
+
+    def is_set(self) -> bool:
+        return self._condition()
+
+
 class ControllerNode(OnboardNode):
     """On the wall clock the ticks have a thread of their own, which waits for nothing else."""
 
@@ -52,12 +67,16 @@ class ControllerNode(OnboardNode):
         mission = self.mission
         self._world = mission.world
         self._core = Controller(self.identity, mission.parameters, mission.world, self.spec.start)
+        self._vehicle: Vehicle | None = None
         self._supervisor = self._make_supervisor()
         self._orders = OrderFile(self.options.state_folder, mission.fleet, self.spec.name)
         if self._orders.order is not None:  # a vehicle that is found on the ground ignores it
             self._supervisor.command(self.pace.now(), self._orders.order)
         self._supervising = threading.Lock()
         self._ticker = Ticker(self._tick)
+        self._reached: int | None = None  # the last tick of simulated time
+        self._beaten = time.monotonic()
+        self._departure: Departure | None = None
         self._directive, self._planner_report = Directive(), msg.Directive()
         self._directed = math.inf  # when the last directive came
         self._updates, self._reports = Every(UPDATE_PERIOD), Every(2 * UPDATE_PERIOD)
@@ -73,11 +92,19 @@ class ControllerNode(OnboardNode):
         self.create_service(srv.Command, topics.COMMAND_SERVICE, self._on_command)
 
     def run(self) -> int:
+        """A signal or an exception ends the node, but only once its vehicle is down."""
         self.announce_ready()
-        if self.on_wall_clock:
-            self._run_in_real_time()
-        else:
-            self._run_in_simulated_time()
+        if self.on_wall_clock and not self._ticker.start():
+            self.get_logger().warning("ticks have no real-time priority: raise this user's rtprio")
+        try:
+            self._loop()
+            if self._depart("its controller was asked to end"):
+                self._loop()
+        except Exception as error:
+            self._ticker.stop()
+            if self._depart(f"its controller failed: {error!r}"):
+                self._land_alone()
+            raise
         return 0
 
     def close(self) -> None:
@@ -89,9 +116,10 @@ class ControllerNode(OnboardNode):
         if spec.fixed:
             return Station(self._core, spec.start)
         settings = VehicleSettings() if self.options.simulated_vehicle else spec.vehicle
+        self._vehicle = make_vehicle(self, spec.name, settings, self.pace.now, self.transforms)
         supervisor = Supervisor(
             self._core,
-            make_vehicle(self, spec.name, settings, self.pace.now, self.transforms),
+            self._vehicle,
             self.identity.robot,
             [robot.start for robot in mission.robots],
             mission.parameters,
@@ -103,13 +131,15 @@ class ControllerNode(OnboardNode):
 
     # Time
 
-    def _run_in_real_time(self) -> None:
-        if not self._ticker.start():
-            self.get_logger().warning("ticks have no real-time priority: raise this user's rtprio")
+    def _loop(self) -> None:
         for now in self.pace.beats():
-            if not self._ticker.alive:
+            self._beaten = time.monotonic()
+            if not self.on_wall_clock:
+                self._step_simulated_time(now)
+            elif self._ticker.alive:
+                self._update(now)
+            else:
                 raise RuntimeError("the tick thread has ended")
-            self._update(now)
 
     def _tick(self, count: int) -> None:
         self._core.advance(min(count, MAX_CATCH_UP))
@@ -119,16 +149,42 @@ class ControllerNode(OnboardNode):
             finally:
                 self._supervising.release()
 
-    def _run_in_simulated_time(self) -> None:
-        reached = None
-        for now in self.pace.beats():
-            tick = round(now / TICK)
-            count, reached = 0 if reached is None else tick - reached, tick
-            self._core.advance(min(count, MAX_CATCH_UP))
-            self._ticker.ticks += count
-            if self._updates.due(now):
-                self._update(now)
-            self._supervisor.send(now)
+    def _step_simulated_time(self, now: float) -> None:
+        tick = round(now / TICK)
+        count, self._reached = 0 if self._reached is None else tick - self._reached, tick
+        self._core.advance(min(count, MAX_CATCH_UP))
+        self._ticker.ticks += count
+        if self._updates.due(now):
+            self._update(now)
+        self._supervisor.send(now)
+
+    # The end
+
+    def _depart(self, why: str) -> bool:
+        """Whether there is a vehicle to land. If so, the beats go on until it is down."""
+        supervisor, flight = self._supervisor, self.mission.flight
+        if self._vehicle is None or not isinstance(supervisor, Supervisor):
+            return False
+        self._departure = Departure(self.pace.now(), supervisor, self._vehicle, flight, why)
+        self.stopping, self._beaten = _When(self._departed), time.monotonic()
+        if not self._departure.over:
+            self.get_logger().warning(f"landing first: {why}")
+        return not self._departure.over
+
+    def _departed(self) -> bool:
+        frozen = not self.on_wall_clock and time.monotonic() - self._beaten > _STOPPED_CLOCK
+        return frozen or self.stop_requests > 2 or self._departure is None or self._departure.over
+
+    def _land_alone(self) -> None:
+        """The callback that has failed may well fail again."""
+        while self._departure is not None and not self._departed():
+            try:
+                for now in self.pace.beats():
+                    self._beaten = time.monotonic()
+                    self._departure.step_alone(now)
+            except Exception:
+                time.sleep(UPDATE_PERIOD)
+                self._departure.step_alone(self.pace.now())
 
     # The update
 
@@ -138,6 +194,8 @@ class ControllerNode(OnboardNode):
         self._take_pilot()
         with self._supervising:
             self._supervisor.update(now)
+            if self._departure is not None:
+                self._departure.step(now, hurry=self.stop_requests > 1)
         self._take_beacons()
         beacon = self._core.update()
         if self._supervisor.located:

@@ -19,13 +19,14 @@ class RosHangar(Hangar):
     """Real adapters against the stand-ins in `hardware`; each step delivers all that was sent."""
 
     def __init__(self, scenario, context):
-        self._context, self._ends, self.hardware = context, {}, []
+        self._context, self._ends, self.hardware, self.feeds = context, {}, [], []
         self.node = self._node("hardware", "/")
         super().__init__(scenario)
         for spec in scenario.robots:
             if spec.vehicle.needs_feed:
                 node = self._node("px4_feed", f"/{spec.name}")
-                make_feed(node, spec.name, spec.vehicle, lambda: self.now, Transforms(node))
+                feed = make_feed(node, spec.name, spec.vehicle, lambda: self.now, Transforms(node))
+                self.feeds.append(feed)
 
     def kill_controller(self, robot):
         self.crews[robot].controller_runs = False
