@@ -47,7 +47,12 @@ class Senses:
         self._overheard, self._silence = 0, 0.0
         self._fallen_at = self._resting_since = math.inf
         self._usual_error, self._checked = (math.inf, math.inf), -math.inf
-        self._discharge = Discharge(site.flight.low_battery / 2)
+        self._judged_error, self._imprecision = (0.0, 0.0), ""
+        flight, tallest = site.flight, float(site.world.high[2] - site.world.low[2])
+        self._discharge = Discharge(flight.low_battery / 2)
+        self._sink_speed = min(flight.landing_speed, site.parameters.cruise_speed)
+        longest = tallest / self._sink_speed + flight.handover_time + flight.battery_reserve
+        self._ample_endurance = 2 * longest  # s, above which its height does not matter
 
     @property
     def position(self) -> Vec:
@@ -73,8 +78,7 @@ class Senses:
 
     @property
     def descent_time(self) -> float:
-        speed = min(self._flight.landing_speed, self._site.parameters.cruise_speed)
-        return max(self._site.height(self.position), 0.0) / speed
+        return max(self._site.height(self.position), 0.0) / self._sink_speed
 
     def begin_flight(self) -> None:
         self.jump, self._usual_error = "", (math.inf, math.inf)
@@ -185,7 +189,10 @@ class Senses:
                 self._silence = self._controller.telemetry().silence
             isolation = min(self._silence, now - self.joined_at)
         self.gauge(now)
-        exact = site.error == (0.0, 0.0)
+        if site.error != self._judged_error:
+            self._judged_error = site.error
+            self._imprecision = _imprecision(site.error, site.parameters, site.world, team)
+        pressing = self.endurance < self._ample_endurance
         return Evidence(
             self.state,
             self.pose_age,
@@ -196,9 +203,9 @@ class Senses:
             has_map,
             self.jump,
             self._growth(now),
-            "" if exact else _imprecision(site.error, site.parameters, site.world, team),
+            self._imprecision,
             self.endurance,
-            self.descent_time if self.endurance < math.inf else 0.0,
+            self.descent_time if pressing else 0.0,
         )
 
     def _growth(self, now: float) -> str:

@@ -77,7 +77,7 @@ class Sortie:
 
     def update(self, now: float) -> None:
         """Read the vehicle, tell the controller where it is, and move between phases."""
-        senses, error = self._senses, self._site.error
+        senses, (level, height) = self._senses, self._site.error
         if senses.lift and self.phase != Phase.ARMING:
             senses.fade_lift(now - self._updated)
         self._updated = now
@@ -88,7 +88,8 @@ class Sortie:
             and state.control is _OURS
             and senses.pose_age <= self._flight.pose_timeout
             and not (state.problem or state.adrift or senses.jump)
-            and self._site.error <= error
+            and self._site.error[0] <= level
+            and self._site.error[1] <= height
         ):
             return
         self._calm_until = -math.inf

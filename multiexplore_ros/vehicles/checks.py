@@ -113,8 +113,8 @@ def faults(
         yield Fault(Cause.BATTERY, f"low battery: {vehicle.battery:.0%}", flight.handover_time)
     if fence is not None and vehicle.pose is not None:
         position = vehicle.pose.position
-        box = zip(fence.low.tolist(), position, fence.high.tolist(), strict=True)
-        if not all(low <= value <= high for low, value, high in box):
+        (x, y, z), low, high = position, fence.low.tolist(), fence.high.tolist()
+        if not (low[0] <= x <= high[0] and low[1] <= y <= high[1] and low[2] <= z <= high[2]):
             reason = f"outside the geofence, at {_text(position)}"
             yield Fault(Cause.GEOFENCE, reason, flight.geofence_patience)
     if not seen.has_map:  # the controller was restarted in the air

@@ -1,6 +1,7 @@
 """Each adapter over real DDS, against a stand-in, through the failures that people report."""
 
 import contextlib
+import dataclasses
 import importlib.util
 import math
 
@@ -10,6 +11,7 @@ from support.hangar import room
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.vehicles.phases import Command, Phase
+from multiexplore_ros.vehicles.settings import VehicleSettings
 
 pytestmark = pytest.mark.ros
 stand_ins = pytest.importorskip("support.stand_ins", reason="needs ROS")
@@ -28,7 +30,9 @@ def build():
     with contextlib.ExitStack() as stack:
 
         def make(vehicle, **keys):
-            scenario = room([{"start": list(START), "vehicle": vehicle}], **keys)
+            scenario = room([START], **keys)
+            robot = dataclasses.replace(scenario.robots[0], vehicle=VehicleSettings(**vehicle))
+            scenario = dataclasses.replace(scenario, robots=(robot,))
             return stack.enter_context(stand_ins.ros_hangar(scenario))
 
         yield make
