@@ -33,7 +33,7 @@ class Trial(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.world}-{self.robots}-{self.layout}-{self.policy}"
+        return f"{self.world}-{self.robots}-{self.layout}-{self.policy.replace(':', '.')}"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,6 +48,11 @@ class Result:
     statistics: dict[str, float | None]  # a Summary's, and mission_time
     cpu_time: float  # s
     build: str  # differs if the code that flew it does
+    refused: bool = False  # `check` would not let it fly; the verdict says why
+
+    @property
+    def failed(self) -> bool:
+        return not (self.passed or self.refused)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,6 +68,7 @@ class Campaign:
         """A shell command that flies a trial again, exactly, with a full log."""
         folder = self.folder.absolute() / TRIALS / trial.name
         words = ["multiexplore", "sim", str(folder / SCENARIO_FILE), "--seed", str(trial.layout)]
+        words += ["--sortie"] * bool(self.settings.get("sortie"))
         if self.settings.get("time_limit"):
             words += ["--time-limit", str(self.settings["time_limit"])]
         return shlex.join([*words, "--out", str(folder / "replay")])
@@ -92,9 +98,12 @@ def plan_campaign(folder: Path, settings: dict[str, Any], trials: Iterable[Trial
     return [trial for trial in trials if not _is_stored(folder / TRIALS / trial.name / RESULT)]
 
 
-def store_result(folder: Path, scenario: Scenario, result: Result) -> None:
-    """Keep a trial's result, with the scenario that replays it."""
-    place = save_scenario(scenario, folder / TRIALS / result.trial.name).parent
+def store_result(folder: Path, scenario: Scenario | None, result: Result) -> None:
+    """Keep a trial's result, with the scenario that replays it, unless that was unreadable."""
+    place = folder / TRIALS / result.trial.name
+    place.mkdir(parents=True, exist_ok=True)
+    if scenario is not None:
+        save_scenario(scenario, place)
     fields = dataclasses.asdict(result) | {"trial": result.trial._asdict()}
     write_json(place / RESULT, {"version": VERSION, **fields})
 
@@ -126,6 +135,7 @@ def _manifest(folder: Path) -> dict[str, Any]:
 def _result(path: Path) -> Result:
     content = read_json(path, VERSION)
     try:
+        content.setdefault("refused", False)
         fields = {field.name: content[field.name] for field in dataclasses.fields(Result)}
         fields["trial"] = Trial(**fields["trial"])
         return Result(**fields)
@@ -135,7 +145,8 @@ def _result(path: Path) -> Result:
 
 def _differences(before: Any, now: Any, name: str = "") -> Iterator[tuple[str, Any, Any]]:
     if isinstance(before, dict) and isinstance(now, dict):
-        for key in before | now:
+        # A profile may have gained parameters since.
+        for key in before if name.startswith("profiles.") else before | now:
             yield from _differences(before.get(key), now.get(key), f"{name}.{key}".lstrip("."))
     elif before != now:
         yield name, before, now

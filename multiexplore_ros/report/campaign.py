@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from multiexplore_ros.core.declaration import declarations
 from multiexplore_ros.core.parameters import POLICIES
 from multiexplore_ros.formats.campaign import Campaign, Result, read_campaign
-from multiexplore_ros.formats.scenario import RadioSettings
+from multiexplore_ros.formats.scenario import Conditions, RadioSettings
 from multiexplore_ros.report import campaign_statistics as figures
 from multiexplore_ros.report.colours import robot_colour
 from multiexplore_ros.report.page import render, write_page
@@ -27,6 +27,8 @@ def write_campaign_report(folder: Path | str) -> Path:
     """Write report.html into a campaign's folder, from the trials that have ended."""
     campaign = read_campaign(folder)
     verdict = figures.verdict(campaign)
+    pooled = "study" in campaign.settings  # a random study has few trials of each size
+    charted = not pooled and any(result.complete for result in campaign.results)
     html = render(
         "campaign.html",
         title=campaign.folder.resolve().name,
@@ -34,23 +36,31 @@ def write_campaign_report(folder: Path | str) -> Path:
         tone=_TONES[verdict.partition(":")[0]],
         remarks=figures.remarks(campaign),
         settings=_settings(campaign),
-        chart=_chart(campaign.results) if any(r.complete for r in campaign.results) else None,
-        table=figures.median_table(campaign.results),
-        failures=[(r, campaign.replay_command(r.trial)) for r in campaign.results if not r.passed],
+        chart=_chart(campaign.results) if charted else None,
+        table=figures.median_table(campaign.results, pooled),
+        failures=[(r, campaign.replay_command(r.trial)) for r in campaign.results if r.failed],
+        refusals=[result for result in campaign.results if result.refused],
     )
     return write_page(campaign.folder / "report.html", html)
 
 
 def _settings(campaign: Campaign) -> dict[str, Any]:
-    stored, radio = campaign.settings, campaign.settings.get("radio", {})
+    stored, shared = campaign.settings, {}
+    if "study" not in stored:
+        for prefix, key, kind in (
+            ("Radio ", "radio", RadioSettings),
+            ("", "conditions", Conditions),
+        ):
+            for name, declaration in declarations(kind).items():
+                if name in stored.get(key, {}):
+                    label = (prefix + name).replace("_", " ").capitalize()
+                    shared[label] = f"{stored[key][name]} {declaration.unit}"
+        shared["Faults per trial"] = stored.get("faults", 0)
     return {
+        **({"Study": f"random {stored['study']}"} if "study" in stored else {}),
         "Layouts": len({result.trial.layout for result in campaign.results}),
-        **{
-            f"Radio {name}": f"{radio[name]} {declaration.unit}"
-            for name, declaration in declarations(RadioSettings).items()
-            if name in radio
-        },
-        "Faults per trial": stored.get("faults", 0),
+        **({"Flown": "from pad to pad"} if stored.get("sortie") else {}),
+        **shared,
         **({"Time limit": f"{stored['time_limit']} s"} if stored.get("time_limit") else {}),
         **stored.get("overrides", {}),
         "CPU time": f"{sum(result.cpu_time for result in campaign.results) / 60:.1f} min",
@@ -79,7 +89,7 @@ def _chart(results: list[Result]) -> str:
 
 
 def _draw_percentiles(axes: Axes, cells: dict[figures.Cell, list[Result]], statistic: str) -> None:
-    for k, policy in enumerate(POLICIES):
+    for k, policy in enumerate(dict.fromkeys([*POLICIES, *(cell.policy for cell in cells)])):
         columns = {
             cell.robots: np.percentile(found, PERCENTILES)
             for cell, group in cells.items()

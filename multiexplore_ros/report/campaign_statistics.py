@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import statistics
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from multiexplore_ros.core.parameters import POLICIES
@@ -18,6 +19,11 @@ STATISTICS = {
     "mean_distance": "Distance per explorer (m)",
     "max_stretch": "Greatest stretch (m)",
     "mean_lambda2": "Mean λ2",
+}
+
+_AIMS = {
+    "missions": "broke no limit",
+    "parameters": "visited every target in time and broke no limit",
 }
 
 
@@ -65,11 +71,18 @@ def time_ratios(results: Iterable[Result]) -> dict[tuple[str, int], list[float]]
     return ratios
 
 
-def median_table(results: list[Result]) -> Table:
-    """For each cell: how many trials passed, the medians, and the time against the paper policy."""
+def median_table(results: list[Result], pooled: bool = False) -> Table:
+    """For each cell: how many trials passed, the medians, and the time against the paper policy.
+
+    `pooled` puts teams of all sizes into one row.
+    """
+    sizes = [result.trial.robots for result in results]
+    if pooled:
+        results = [dataclasses.replace(r, trial=r.trial._replace(robots=0)) for r in results]
     ratios, rows = time_ratios(results), []
     for (world, robots, policy), group in cells(results).items():
-        row = [world, policy, str(robots), f"{sum(r.passed for r in group)}/{len(group)}"]
+        size = f"{min(sizes)}–{max(sizes)}" if pooled else str(robots)
+        row = [world, policy, size, f"{sum(r.passed for r in group)}/{len(group)}"]
         for statistic in STATISTICS:
             found = values(group, statistic)
             form = "#.3g" if statistic == "mean_lambda2" else ".1f"
@@ -86,13 +99,37 @@ def verdict(campaign: Campaign) -> str:
     """One line: PASS, FAIL, or UNFINISHED if trials remain and none has failed."""
     flown, passed = len(campaign.results), sum(result.passed for result in campaign.results)
     remaining = campaign.planned - flown
-    word = "FAIL" if passed < flown else "UNFINISHED" if remaining > 0 else "PASS"
-    rest = f"; {remaining} not yet flown" if remaining > 0 else ""
-    return f"{word}: {passed} of {flown} trials visited every target and broke no limit{rest}"
+    refused = sum(result.refused for result in campaign.results)
+    failed = passed + refused < flown or (refused and not passed)
+    word = "FAIL" if failed else "UNFINISHED" if remaining > 0 else "PASS"
+    rest = f"; {refused} refused" * bool(refused) + f"; {remaining} not yet flown" * (remaining > 0)
+    aim = _AIMS.get(campaign.settings.get("study", ""), "visited every target and broke no limit")
+    return f"{word}: {passed} of {flown} trials {aim}{rest}"
+
+
+def _tally(results: list[Result]) -> Iterator[str]:
+    """What went wrong how often, and the worst of the figures that no limit bounds."""
+    flown = [result for result in results if not result.refused]
+    if any(result.failed for result in flown):
+        yield f"{sum(r.complete for r in flown)} of {len(flown)} trials visited every target."
+    if kinds := Counter(kind for result in flown for kind in result.violations):
+        listed = ", ".join(f"{kind} {count}" for kind, count in kinds.most_common())
+        yield f"Trials by limit broken: {listed}."
+    nearest = [v for r in flown if (v := r.statistics.get("min_blind_descent_distance"))]
+    if nearest:
+        yield (
+            f"Blind descents in wind came within {min(nearest):.2f} m of another vehicle "
+            f"(median {statistics.median(nearest):.2f} m, in {len(nearest)} trials)."
+        )
+    if slowness := values(flown, "time_ratio"):
+        yield (
+            f"Missions took up to {max(slowness):.2f} times the straight-line time "
+            f"(median {statistics.median(slowness):.2f})."
+        )
 
 
 def remarks(campaign: Campaign) -> list[str]:
-    """The comparison of the policies, and what a reader should know before trusting it."""
+    """How the policies compare, what went wrong, and what to know before trusting that."""
     lines = []
     ratios = [ratio for cell in time_ratios(campaign.results).values() for ratio in cell]
     if ratios:
@@ -100,6 +137,7 @@ def remarks(campaign: Campaign) -> list[str]:
             f"The default policy takes {statistics.geometric_mean(ratios):.3f} times as long as "
             f"the paper's (geometric mean of the {len(ratios)} missions that both completed)."
         )
+    lines += _tally(campaign.results)
     builds = {result.build for result in campaign.results}
     if len(builds) > 1:
         lines.append(f"The code changed while these trials were flown: {len(builds)} versions.")

@@ -19,7 +19,7 @@ from multiexplore_ros.formats import _recorded_topics as topics
 from multiexplore_ros.formats._recorded_topics import WITH_TEAM
 from multiexplore_ros.formats.octomap import decode_message
 from multiexplore_ros.formats.recording import read_messages
-from multiexplore_ros.formats.run_types import RobotSample, Summary, TeamSample
+from multiexplore_ros.formats.run_types import Summary
 from multiexplore_ros.formats.scenario import Scenario
 from multiexplore_ros.report.story import SILENT
 from multiexplore_ros.report.tracks import Heard, Track, stamp_seconds
@@ -32,6 +32,7 @@ TOGETHER = 2.0  # s within which robots that leave the team have left it as one
 DISCOVERY = 5.0  # s in which a recorder that starts late hears every robot
 REASON_PERIOD = 5.0  # s between events for a reason that keeps changing
 _Messages = dict[str, list[tuple[float, Any]]]  # by topic, each with its time of receipt
+_DOWN = ("starting", "grounded", "arming", "landed", "stopped")
 _STATES = {state.label: state for state in TargetState}
 
 
@@ -47,7 +48,7 @@ def judge_recording(bag: Path, scenario: Scenario, out: Path) -> Summary:
     """Write the run folder `out`.
 
     The mission begins when the first robot enters it. It ends when the team leaves it as one,
-    or when a robot leaves and no target is left. Take-off and landing are logged, not judged.
+    or when a robot leaves and no target is left. Separation is judged throughout.
     """
     tracks, others = _read(bag, scenario)
     flying = [track for track, spec in zip(tracks, scenario.robots, strict=True) if not spec.fixed]
@@ -83,7 +84,7 @@ def _judge(
     parted: float,
 ) -> Summary:
     last_progress = max((n.clock for n in news if n.method is Mission.progress), default=start)
-    waiting, judging, members = deque(news), True, 0
+    waiting, members, watch = deque(news), 0, _Watch(mission)
 
     def tell(until: float) -> None:
         while waiting and waiting[0].clock <= until:
@@ -96,11 +97,11 @@ def _judge(
         members, before = int(np.count_nonzero(np.asarray(sample.members))), members
         if clock > start and members < before:
             nothing_left = clock > last_progress and not mission.monitor.visits.unfinished
-            judging &= clock < parted - TOGETHER and not nothing_left
-        if judging:
-            mission.sample(clock, sample)
-        else:
-            _log_unjudged(mission, clock, sample)
+            if clock >= parted - TOGETHER or nothing_left:
+                mission.monitor.dismiss()
+                watch.on = True
+        mission.sample(clock, sample)
+        watch.take(clock, sample)
         tell(clock)
     tell(math.inf)
     if math.isinf(start):
@@ -110,12 +111,24 @@ def _judge(
     return mission.close("finished")
 
 
-def _log_unjudged(mission: Mission, clock: float, sample: Sample) -> None:
-    assert mission.log is not None
-    team = TeamSample(*[math.nan] * len(TeamSample._fields))
-    robots = [(math.nan,) * len(RobotSample._fields)] * len(sample.roles)
-    positions = np.asarray(sample.positions)
-    mission.log.add_sample(mission.time(clock), positions, sample.roles, team, robots)
+class _Watch:
+    """Once the mission is over, a robot that falls silent in the air still cannot pass unseen."""
+
+    def __init__(self, mission: Mission) -> None:
+        self.on, self._monitor = False, mission.monitor
+        self._aloft: dict[int, float] = {}  # when each robot that is in the air was last heard
+
+    def take(self, clock: float, sample: Sample) -> None:
+        for robot, role in enumerate(sample.roles):
+            if role in _DOWN or self._monitor.is_fixed(robot):
+                self._aloft.pop(robot, None)
+            elif role != SILENT:
+                self._aloft[robot] = clock
+        if self.on and clock in self._aloft.values():
+            for robot in [k for k, heard in self._aloft.items() if clock - heard > TOGETHER]:
+                del self._aloft[robot]
+                text = "fell silent in the air, so its separation cannot be judged"
+                self._monitor.fail("position unknown", [robot], text)
 
 
 def _read(bag: Path, scenario: Scenario) -> tuple[list[Track], _Messages]:

@@ -18,6 +18,7 @@ from multiexplore_ros.core.team import Role
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.flight_log import EVENTS, SUMMARY, Flight
 from multiexplore_ros.formats.octomap import read_octomap
+from multiexplore_ros.sim.visits import HANDED_OVER
 
 OFF_MISSION = len(Role)  # the role code of a robot that is not flying with the team
 SILENT = "silent"  # the role, in a recording, of a robot whose position is a guess
@@ -96,6 +97,7 @@ def role_codes(flight: Flight) -> NDArray[np.uint8]:
     codes = np.full(flight.roles.shape, OFF_MISSION, np.uint8)
     for role in Role:
         codes[flight.roles == role.label] = role
+    codes[flight.roles == "waiting"] = Role.CONNECTOR  # linked already, before the mission
     for fault in flight.scenario.faults:
         if fault.kind == "crash":
             codes[flight.t >= fault.at, fault.robot] = OFF_MISSION
@@ -113,6 +115,9 @@ def targets_of(flight: Flight) -> list[TargetStory]:
             x, y, z = map(float, event.data["position"])
         if not math.isfinite(x + y + z):  # a goal that was rejected for that reason
             continue
+        if not event.robot and str(event.data.get("reason", "")).startswith(HANDED_OVER):
+            for old in [k for k, s in stories.items() if k[1] == key[1] and s.end is None][:1]:
+                stories[key] = stories.pop(old)
         if key not in stories:
             offered = stories.pop(("", key[1]), None)
             stories[key] = offered or TargetStory(None, [x, y, z], event.t)

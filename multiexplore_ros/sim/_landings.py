@@ -39,6 +39,7 @@ class Landings:
         self._first: Floats | None = None
         self._began_flying = np.zeros(len(self._fixed), bool)
         self._stood: dict[int, Floats] = {}  # where each last stood
+        self._reported: set[int] = set()  # those that are still in a breach that was reported
         self._doubts: dict[int, list[tuple[float, Floats]]] = {}
 
     def watch(
@@ -56,7 +57,9 @@ class Landings:
             place = positions[robot]
             if states[robot] == STANDING:
                 self._stood[robot] = place
-            if self._clearance(terrain, place, self._stood.get(robot)) < self._keep_off:
+            if self._clearance(terrain, place, self._stood.get(robot)) >= self._keep_off:
+                self._reported.discard(robot)
+            elif robot not in self._reported:
                 self._doubts.setdefault(robot, []).append((t, place))
         for robot, doubts in list(self._doubts.items()):
             if states[robot] == STANDING or _across(doubts[0][1], positions[robot]) > self._radius:
@@ -110,6 +113,7 @@ class Landings:
         doubts = self._doubts.pop(robot)
         gap, t = min((self._clearance(terrain, place, pad), t) for t, place in doubts)
         if gap < self._keep_off:
+            self._reported.add(robot)
             text = f"was {gap:.3f} m from an obstacle; the limit is {self._keep_off:g} m"
             yield t, Breach("obstacle too close", -gap, [robot], text)
 

@@ -74,5 +74,9 @@ class Roster:
 
 
 def reported_heights(heights: Floats, roles: Sequence[str]) -> Floats:
-    """A measured height may be metres off, so a robot that says it stands is believed."""
-    return np.where([role in _RESTING for role in roles], 0 * heights, heights)
+    """A measured height may be metres off, so a robot that says it stands is believed.
+
+    Where a silent one was last seen is not where it is.
+    """
+    heights = np.where([role in _RESTING for role in roles], 0 * heights, heights)
+    return np.where([role == "silent" for role in roles], math.nan, heights)

@@ -14,7 +14,7 @@ INTERVAL = (5.0, 30.0)  # s from one fault to the next
 OUTAGE = (1.0, 10.0)  # s
 
 
-def with_faults(scenario: Scenario, count: int, seed: int) -> Scenario:
+def with_faults(scenario: Scenario, count: int, seed: int, sortie: bool = False) -> Scenario:
     """The scenario with `count` more faults, or fewer if its mission ends first.
 
     Crashes and radio outages are equally likely. They hit the prime traveler, the robot that the
@@ -25,7 +25,7 @@ def with_faults(scenario: Scenario, count: int, seed: int) -> Scenario:
     for k in range(count):
         at = round(at + random.uniform(*INTERVAL), 1)
         try:
-            simulation = Simulation(scenario, seed=seed)
+            simulation = Simulation(scenario, seed=seed, sortie=sortie)
             while simulation.time < at and simulation.ending is None:
                 simulation.step()
         except Exception:

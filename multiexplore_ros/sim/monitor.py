@@ -81,6 +81,10 @@ class Monitor:
         """A robot's name; empty for NOBODY."""
         return "" if robot == NOBODY else self._names[robot]
 
+    def is_fixed(self, robot: int) -> bool:
+        """Whether a robot is a ground station."""
+        return bool(self._roster.fixed[robot])
+
     def note(self, t: float, progress: Progress) -> None:
         """Take a planner's event: a target is new, has moved on, or has a new dwell."""
         if not NOBODY <= progress.robot < len(self._names):
@@ -115,7 +119,7 @@ class Monitor:
         living = {robot: roles[robot] for robot in roster.members.nonzero()[0].tolist()}
         in_mission = t >= 0 and bool(ids) and not self._has_parted(living.values())
         self._motion.update(t, positions, counted & (in_mission or t < 0))
-        breaches = list(self._judge_vehicles(t, counted & in_mission))
+        breaches = list(self._judge_vehicles(t, counted, in_mission))
         if not in_mission:
             self._tell_of_violations(self.rules.record(t, breaches))
         if not ids:
@@ -153,10 +157,12 @@ class Monitor:
 
     def conclude(self) -> None:
         """After the last sample: judge where the vehicles have ended. Call it once."""
-        if self._measured or self.time < 0:
+        if self.time < 0:
             return
         roster, positions, states = self._roster, self._positions, self._states
         self._add_dated(self._landings.settle(self._terrain, positions))
+        if self._measured:  # an estimate of height cannot tell what a vehicle stands on
+            return
         landed = np.flatnonzero(roster.steered & (states == STANDING)).tolist()
         breaches = list(self._landings.spots(self._terrain, positions, landed))
         if self._sortie and self._dismissed_at < math.inf:
@@ -265,12 +271,14 @@ class Monitor:
         roster = self._roster
         return np.flatnonzero(~roster.members & ~roster.fixed & (self._states >= STEERED)).tolist()
 
-    def _judge_vehicles(self, t: float, in_team: NDArray[np.bool_]) -> Iterator[Breach]:
+    def _judge_vehicles(
+        self, t: float, in_team: NDArray[np.bool_], in_mission: bool
+    ) -> Iterator[Breach]:
         """The limits that hold for every vehicle. Those of the mission are stricter for some."""
         positions, states = self._positions, self._states
-        if not self._measured:
-            judged = self._roster.steered & ~in_team & ((states == STANDING) | (states == STEERED))
-            self._add_dated(self._landings.watch(t, self._terrain, positions, states, judged))
+        judged = self._roster.steered & ((states == STANDING) | (states == STEERED))
+        judged &= ~(in_team & in_mission) & (in_team | (not self._measured))
+        self._add_dated(self._landings.watch(t, self._terrain, positions, states, judged))
         return self._airspace.judge(self.world, positions, states)
 
     def _add_dated(self, breaches: Iterable[Dated]) -> None:

@@ -109,7 +109,7 @@ def test_rosbags_reads_a_recording_with_no_knowledge_of_our_messages(tmp_path):
     assert status.position == pytest.approx(STARTS[status.name], abs=0.05)
 
 
-def test_a_clean_flight_passes_and_its_landing_is_shown_but_not_judged(tmp_path):
+def test_a_clean_flight_passes_and_its_landing_is_shown(tmp_path):
     summary = judged(tmp_path)
     assert summary.passed and summary.targets_visited == 2, summary.verdict
     assert summary.statistics["max_speed"] == pytest.approx(SPEED, abs=0.12)
@@ -140,6 +140,25 @@ def test_a_near_miss_fails(tmp_path):
     (miss,) = [each for each in summary.violations if each.kind == "robots too close"]
     assert miss.robots == ["a", "b"] and miss.t < 7 < miss.until
     assert summary.statistics["min_separation"] == pytest.approx(0.7, abs=0.03)
+
+
+def test_judging_goes_on_after_a_robot_has_left(tmp_path):
+    def sink_through_b(status, t):
+        if status.name == "c" and t > 11:
+            status.phase = "overridden"
+            status.position = status.position - [min(t - 11, 1.23), 0, 0]
+        return True
+
+    summary = judged(tmp_path, change=sink_through_b)
+    assert [violation.kind for violation in summary.violations] == ["robots too close"]
+    assert summary.statistics["min_airborne_separation"] == pytest.approx(0.27, abs=0.06)
+
+
+def test_a_robot_that_falls_silent_in_the_air_after_the_last_target_cannot_pass(tmp_path):
+    summary = judged(tmp_path, change=lambda status, t: status.name != "c" or t < 11)
+    assert [(found.kind, found.robots) for found in summary.violations] == [
+        ("position unknown", ["c"])
+    ]
 
 
 def test_a_map_that_came_in_flight_is_judged_by(tmp_path):

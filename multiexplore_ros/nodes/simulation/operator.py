@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from geometry_msgs.msg import Twist
 from rclpy.node import Node
@@ -39,6 +40,11 @@ class SimulatedOperator:
         self._progress_box = Mailbox(node, msg.Progress, topics.PROGRESS, qos.PROGRESS)
         self._commands = node.create_publisher(String, topics.FLEET_COMMAND, qos.COMMAND)
         self._repeats = {command: Every(REPEAT_PERIOD) for command in Command}
+        self._services = [
+            node.create_client(srv.Command, topics.of_robot(name, topics.COMMAND_SERVICE))
+            for name in names
+            if any(fault.kind.startswith("radio") for fault in scenario.faults)
+        ]
         self._sticks, self._editors = {}, {}
         anyone = any(target.pilot for target in scenario.team_targets)
         for robot, spec in enumerate(scenario.robots):
@@ -72,10 +78,15 @@ class SimulatedOperator:
             self._finishing.pop(event.id, None)
         return events
 
-    def command(self, now: float, command: Command) -> None:
-        """Tell the whole fleet, unless it was told a moment ago."""
-        if self._repeats[command].due(now):
+    def command(self, now: float, command: Command, on_air: Sequence[bool] = ()) -> None:
+        """Tell the fleet, unless it was told a moment ago. A robot off the air hears nothing."""
+        if not self._repeats[command].due(now):
+            return
+        if all(on_air) or not self._services:
             self._commands.publish(String(data=command.value))
+            return
+        for service in itertools.compress(self._services, on_air):
+            service.call_async(srv.Command.Request(command=command.value))
 
     def fly(self, now: float, sticks: Iterable[Stick]) -> None:
         for robot, id, velocity in sticks:

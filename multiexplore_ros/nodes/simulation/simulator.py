@@ -23,16 +23,20 @@ from multiexplore_ros.nodes.simulation.lockstep import Conductor
 from multiexplore_ros.nodes.simulation.operator import SimulatedOperator
 from multiexplore_ros.nodes.simulation.radio import relays
 from multiexplore_ros.nodes.simulation.vehicles import SimulatedVehicles
+from multiexplore_ros.sim._homecoming import (
+    APART,
+    GROUND_TIMEOUT,
+    SETTLED_SPEED,
+    SETTLING_TIME,
+    Homecoming,
+    vertical_timeout,
+)
 from multiexplore_ros.sim.mission import Mission, Sample
 from multiexplore_ros.sim.monitor import FINISHED, STUCK
 from multiexplore_ros.sim.schedule import Schedule
 from multiexplore_ros.vehicles.phases import Command, Phase
 
-GROUND_TIMEOUT = 30.0  # s for the pre-flight checks to pass, once every robot is heard
 WITNESS_TIMEOUT = 60.0  # s
-FLIGHT_TIMEOUT = 60.0  # s for a take-off or a landing, on top of the climb or the descent
-SETTLED_SPEED = 0.1  # m/s
-SETTLING_TIME = 3.0  # s at most
 OUTAGE_STEPS = 125  # flown without a silent node; its restart on a slow machine takes no more
 WALL_SUBSTEPS = 2  # odometry samples in each step on the wall clock
 _DOWN = {phase.value for phase in (Phase.GROUNDED, Phase.LANDED, Phase.STOPPED)}
@@ -90,9 +94,10 @@ class SimulatorNode(Shell):
         self._alive, self._on_air = np.ones((2, len(self._names)), bool)
         self._absent: dict[str, int] = {}  # the step in which each fell silent
         self._steps, self._due = 0, time.monotonic()  # when the present step is due on the wall
-        self._hurry, self._judging = False, True
+        self._hurry, self._pads = False, self._vehicles.physics.positions.copy()
+        self._dead: dict[int, str] = {}  # what the log calls each robot whose nodes count as dead
         self._mission = Mission(
-            scenario, options.out or None, "fly", options.seed, options.overwrite
+            scenario, options.out or None, "fly", options.seed, options.overwrite, sortie=True
         )
 
     @property
@@ -101,18 +106,14 @@ class SimulatorNode(Shell):
 
     def run(self) -> int:
         try:
-            self._await_robots()
-            self._take_off()
-            ending = self._fly_mission()
-        except _Ended as ended:
-            ending = ended.args
+            ending = self._fly()
+            if self._options.land and not self.stopping.is_set():
+                self._land(ending[0])
         except BaseException as error:
             with contextlib.suppress(OSError):  # the first error is the one to tell
                 self._mission.close("failed", str(error))
             raise
-        summary, self._judging = self._mission.close(*ending), False
-        if self._options.land and not self.stopping.is_set():
-            self._land()
+        summary = self._mission.close(*ending)
         self.get_logger().info(summary.verdict)
         return 0 if summary.passed else 1
 
@@ -120,6 +121,14 @@ class SimulatorNode(Shell):
         self._maps.close()
 
     # The stages of a flight
+
+    def _fly(self) -> tuple[str, str]:
+        try:
+            self._await_robots()
+            self._take_off()
+            return self._fly_mission()
+        except _Ended as ended:
+            return ended.args[0], ended.args[1]
 
     def _await_robots(self) -> None:
         timeout = self._options.startup_timeout
@@ -144,7 +153,7 @@ class SimulatorNode(Shell):
         )
         self._say("taking off")
         self._hurry = True
-        timeout = self._vertical_time(self._scenario.flight.takeoff_speed)
+        timeout = vertical_timeout(self._scenario, self._scenario.flight.takeoff_speed)
         self._require("assemble", timeout, lambda s: _is_up(s) and s.assembled, Command.TAKEOFF)
         self._wait(SETTLING_TIME, lambda status: math.hypot(*status.velocity) < SETTLED_SPEED)
         if self._steps % 2:
@@ -157,7 +166,7 @@ class SimulatorNode(Shell):
         while not self.stopping.is_set():
             phases = [status and status.phase for status in self._living()]
             if Phase.WAITING.value in phases and Phase.HOLDING.value not in phases:
-                self._operator.command(self._now, Command.START)
+                self._operator.command(self._now, Command.START, self._on_air.tolist())
             self._play(self._mission.time(self._now))
             self._step()
             statuses = enumerate(self._operator.statuses)
@@ -175,19 +184,19 @@ class SimulatorNode(Shell):
     def _ending_early(self, ending: str, reason: str) -> tuple[str, str]:
         return (ending, reason) if self._mission.monitor.visits.unfinished else (FINISHED, "")
 
-    def _land(self) -> None:
-        self._say("landing")
-        self._on_air[:] = self._alive
-        timeout = self._vertical_time(self._scenario.flight.landing_speed)
-        motors = self._vehicles.physics.motors_on
-        with contextlib.suppress(_Ended):
-            late = self._wait(timeout, lambda status: not motors[status.robot], Command.LAND)
-            self._say(f"not down after {timeout:.0f} s: {late}" if late else "all are down")
-
-    def _vertical_time(self, speed: float) -> float:
-        world = self._scenario.world
-        speed = min(speed, self._scenario.parameters.cruise_speed)
-        return FLIGHT_TIMEOUT + float(world.high[2] - world.low[2]) / speed
+    def _land(self, ending: str) -> None:
+        mission, physics = self._mission, self._vehicles.physics
+        homecoming = Homecoming(self._scenario, mission, physics, self._pads, ending)
+        self._say("landing" if homecoming.landing else "waiting for the team to come home")
+        while not homecoming.update() and not self.stopping.is_set():
+            if mission.monitor.time >= (self._options.time_limit or math.inf):
+                homecoming.land()
+            if homecoming.landing:
+                self._operator.command(self._now, Command.LAND, self._on_air.tolist())
+            self._play(mission.time(self._now))
+            self._step()
+        late = [self._names[robot] for robot in np.flatnonzero(~physics.down)]
+        self._say(f"not down: {', '.join(late)}" if late else "all are down")
 
     def _require(
         self,
@@ -221,7 +230,10 @@ class SimulatorNode(Shell):
     def _play(self, t: float) -> None:
         if self._scenario.faults:
             self._alive[:], self._on_air[:] = self._schedule.alive(t), self._schedule.on_air(t)
-            self._vehicles.crash((~self._alive).nonzero()[0].tolist())
+            for fault in self._schedule.strikes(t):
+                self._vehicles.strike(fault)
+                if not self._alive[fault.robot] and self._dead.get(fault.robot) != "crashed":
+                    self._dead[fault.robot] = "crashed" if fault.kind == "crash" else "silent"
         self._operator.fly(self._now, self._schedule.sticks(t))
 
     # One step of UPDATE_PERIOD
@@ -241,7 +253,7 @@ class SimulatorNode(Shell):
             relay.collect(physics.positions, self._on_air)
         for event in self._operator.listen(self._now):
             self._note(event)
-        if self._judging and self._steps % 2 == 0:
+        if self._steps % 2 == 0:
             self._mission.sample(self._now, self._sample(positions))
         if self._steps % 5 == 0:
             self.spin(0.0)
@@ -280,34 +292,33 @@ class SimulatorNode(Shell):
         world = self._maps.poll(block=self._conductor is not None)
         if world is not None:
             self._vehicles.world = world
-            if self._judging:
-                self._mission.set_world(self._now, world)
+            self._mission.set_world(self._now, world)
 
     def _sample(self, positions: np.ndarray) -> Sample:
         statuses = list(self._operator.statuses)
         return Sample(
             positions,
             [self._role(robot, status) for robot, status in enumerate(statuses)],
-            [status is None or status.phase not in _LEFT for status in statuses],
+            [status is None or status.phase not in APART for status in statuses],
             telemetry=statuses,  # a Status has the fields of Telemetry
             piloted=[status is not None and status.piloted for status in statuses],
         )
 
     def _role(self, robot: int, status: msg.Status | None) -> str:
         """A vehicle whose controller is dead hovers, which is all that a connector has to do."""
-        if not self._alive[robot]:
-            return "crashed"
+        if robot in self._dead:
+            return self._dead[robot]
         if status is None:
             return Role.CONNECTOR.label
         begun = self._mission.started_at is not None
-        if not begun or (status.phase in _LEFT and not self._options.stay):
+        if not begun or (status.phase in APART and not self._options.stay):
             return str(status.phase)
         return str(status.role)
 
     # Telling people
 
     def _note(self, event: Progress) -> None:
-        if not self._judging or (event.robot != NOBODY and not self._alive[event.robot]):
+        if event.robot != NOBODY and not self._alive[event.robot]:
             return
         self._mission.progress(self._now, event)
         self._schedule.note(self._mission.time(self._now), event)
@@ -319,8 +330,7 @@ class SimulatorNode(Shell):
         for label in sorted(absent ^ self._absent.keys()):
             text = f"{label} {'does not answer' if label in absent else 'answers again'}"
             self._say(text)
-            if self._judging:
-                self._mission.note(self._now, label.split("/")[1], "fault", text)
+            self._mission.note(self._now, label.split("/")[1], "fault", text)
         self._absent = {label: self._absent.get(label, self._steps) for label in absent}
 
     def _say(self, text: str) -> None:

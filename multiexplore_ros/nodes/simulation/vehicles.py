@@ -8,30 +8,32 @@ from collections.abc import Sequence
 import numpy as np
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from multiexplore_ros.core.planning.targets import MAX_COORDINATE
 from multiexplore_ros.core.team import TICK
-from multiexplore_ros.core.world.world import World, as_vec
-from multiexplore_ros.formats.scenario import Scenario
+from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats.scenario import Fault, Scenario
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.convert import seconds, stamp_of
 from multiexplore_ros.nodes.common.mailbox import Mailbox
-from multiexplore_ros.sim.physics import Quadrotors
+from multiexplore_ros.sim._aircraft import FULL_ENDURANCE, Aircraft
+from multiexplore_ros.sim._autopilot import FOLLOWING
 from multiexplore_ros.vehicles.adapters.link import put, xyz
 from multiexplore_ros.vehicles.base import Every
 from multiexplore_ros.vehicles.frames import MAP
-from multiexplore_ros.vehicles.ground import FOOTPRINT, pads, surface_below
 
-SLOW_PERIOD = 0.2  # s between reports of `armed`, and between looks at what lies below
+SLOW_PERIOD = 0.2  # s between reports of `armed` and `battery`
+CURRENT = 20.0  # A that a vehicle draws
 MAX_SETPOINT_AGE = 0.5  # s, either way
 
 
 class _Port:
     """One vehicle's topics."""
 
-    def __init__(self, node: Node, name: str) -> None:
+    def __init__(self, node: Node, name: str, has_gauge: bool) -> None:
         def topic(relative: str) -> str:
             return topics.of_robot(name, relative)
 
@@ -39,6 +41,12 @@ class _Port:
         self.armed = node.create_publisher(Bool, topic(topics.ARMED), qos.VEHICLE)
         self.arm = Mailbox(node, Bool, topic(topics.ARM), qos.VEHICLE)
         self.setpoints = Mailbox(node, MultiDOFJointTrajectory, topic(topics.SETPOINT), qos.ONBOARD)
+        self.battery = (
+            node.create_publisher(BatteryState, topic("battery"), qos.VEHICLE)
+            if has_gauge
+            else None
+        )
+        self.following = False  # as last reported
         self._last = (-math.inf, np.zeros(3))  # stamp and acceleration
 
     def jerk(self, stamp: float, acceleration: np.ndarray) -> np.ndarray:
@@ -52,44 +60,64 @@ class SimulatedVehicles:
     """The scenario's robots, on their pads. `stamp` is the physics' time on ROS's clock."""
 
     def __init__(self, node: Node, scenario: Scenario, seed: int) -> None:
-        robots, self._parameters = scenario.robots, scenario.parameters
-        self.world: World = scenario.world
-        places = pads([spec.start for spec in robots], self.world, self._parameters)
-        places = [
-            spec.start if spec.fixed else pad for spec, pad in zip(robots, places, strict=True)
-        ]
-        self.physics = Quadrotors(places, seed, [z for _, _, z in places], flying=False)
-        self._ports = {i: _Port(node, spec.name) for i, spec in enumerate(robots) if not spec.fixed}
+        self.physics, self._world = Aircraft(scenario, seed, flying=False), scenario.world
+        gauges = {fault.robot for fault in scenario.faults if fault.kind == "low_battery"}
+        self._ports = {
+            robot: _Port(node, spec.name, robot in gauges)
+            for robot, spec in enumerate(scenario.robots)
+            if not spec.fixed
+        }
         self._slow = Every(SLOW_PERIOD)
         self._odometry = Odometry(child_frame_id=MAP)
         self._odometry.header.frame_id = MAP
+        level, height = self.physics.error
+        self._odometry.pose.covariance[[0, 7, 14]] = np.square([level, level, height])
+
+    @property
+    def world(self) -> World:
+        """The true world, whose surfaces carry the vehicles."""
+        return self._world
+
+    @world.setter
+    def world(self, world: World) -> None:
+        self._world = world
+        self.physics.set_world(world)
 
     def crash(self, robots: Sequence[int]) -> None:
         """These vehicles fall, and are never heard of again."""
         for robot in robots:
-            self.physics.motors_on[robot] = False
-            self._ports.pop(robot, None)
+            self.strike(Fault("crash", robot, 0.0))
+
+    def strike(self, fault: Fault) -> None:
+        """Let a scripted fault take effect. Nodes that count as dead lose their vehicle."""
+        self.physics.strike(fault.robot, fault.kind)
+        if fault.kind in ("crash", "controller_lost"):
+            self._ports.pop(fault.robot, None)
 
     def report(self, stamp: float) -> None:
         physics, message = self.physics, self._odometry
         message.header.stamp, slow = stamp_of(stamp), self._slow.due(physics.time)
+        orientations = physics.orientations.tolist()
         for robot, port in self._ports.items():
-            w, x, y, z = physics.orientations[robot].tolist()
-            put(message.pose.pose.position, physics.measured_positions[robot].tolist())
-            put(message.pose.pose.orientation, (x, y, z, w))
-            put(message.twist.twist.linear, physics.measured_velocities[robot].tolist())
-            port.odometry.publish(message)
-            if slow:
-                port.armed.publish(Bool(data=bool(physics.motors_on[robot])))
-                self._find_ground(robot)
+            if physics.located[robot]:
+                w, x, y, z = orientations[robot]
+                put(message.pose.pose.position, physics.measured_positions[robot].tolist())
+                put(message.pose.pose.orientation, (x, y, z, w))
+                put(message.twist.twist.linear, physics.measured_velocities[robot].tolist())
+                port.odometry.publish(message)
+            following = bool(physics.modes[robot] == FOLLOWING)
+            if slow or following != port.following:
+                port.following = following
+                port.armed.publish(Bool(data=following))
+            if slow and port.battery is not None and (left := physics.endurance(robot)) >= 0:
+                port.battery.publish(_battery(left))
 
     def obey(self, stamp: float) -> None:
         physics = self.physics
         for robot, port in self._ports.items():
             arm = port.arm.latest()
-            if arm is not None and arm.data != physics.motors_on[robot]:
-                physics.motors_on[robot] = arm.data
-                physics.command(robot, [physics.positions[robot], *np.zeros((3, 3))])
+            if arm is not None:
+                (physics.arm if arm.data else physics.disarm)(robot)
             message = port.setpoints.latest()
             setpoint = None if message is None else _setpoint(message)
             if setpoint is not None:
@@ -97,10 +125,17 @@ class SimulatedVehicles:
                 age, setpoint[3] = stamp - sent, port.jerk(sent, setpoint[2])
                 physics.command(robot, setpoint, age if abs(age) < MAX_SETPOINT_AGE else 0.0)
 
-    def _find_ground(self, robot: int) -> None:
-        position = as_vec(self.physics.positions[robot])
-        if self.world.clearance(position, FOOTPRINT) >= FOOTPRINT:
-            self.physics.ground[robot] = surface_below(self.world, position, self._parameters)[2]
+
+def _battery(endurance: float) -> BatteryState:
+    return BatteryState(
+        voltage=math.nan,
+        current=-CURRENT,
+        charge=CURRENT * endurance / 3600,
+        capacity=CURRENT * FULL_ENDURANCE / 3600,
+        percentage=endurance / FULL_ENDURANCE,
+        power_supply_status=BatteryState.POWER_SUPPLY_STATUS_DISCHARGING,
+        present=True,
+    )
 
 
 def _setpoint(message: MultiDOFJointTrajectory) -> np.ndarray | None:
