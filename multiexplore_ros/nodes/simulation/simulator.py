@@ -24,7 +24,6 @@ from multiexplore_ros.nodes.simulation.operator import SimulatedOperator
 from multiexplore_ros.nodes.simulation.radio import relays
 from multiexplore_ros.nodes.simulation.vehicles import SimulatedVehicles
 from multiexplore_ros.sim._homecoming import (
-    APART,
     GROUND_TIMEOUT,
     SETTLED_SPEED,
     SETTLING_TIME,
@@ -299,19 +298,19 @@ class SimulatorNode(Shell):
         return Sample(
             positions,
             [self._role(robot, status) for robot, status in enumerate(statuses)],
-            [status is None or status.phase not in APART for status in statuses],
+            [status is None or status.phase not in _LEFT for status in statuses],
             telemetry=statuses,  # a Status has the fields of Telemetry
             piloted=[status is not None and status.piloted for status in statuses],
         )
 
     def _role(self, robot: int, status: msg.Status | None) -> str:
-        """A vehicle whose controller is dead hovers, which is all that a connector has to do."""
+        """A vehicle whose controller is dead or starting hovers, as a connector may."""
         if robot in self._dead:
             return self._dead[robot]
         if status is None:
             return Role.CONNECTOR.label
         begun = self._mission.started_at is not None
-        if not begun or (status.phase in APART and not self._options.stay):
+        if not begun or (status.phase in _LEFT and not self._options.stay):
             return str(status.phase)
         return str(status.role)
 
