@@ -37,7 +37,7 @@ class Senses:
         self.pose_age = math.inf  # s
         self.flown = self.grounded = False
         self.endurance = math.inf  # s
-        self.jump = ""  # the last large one, until the operator resumes
+        self.jump = ""  # a large one, or a parting from motion capture, until the operator resumes
         self.lift = 0.0  # m added to a height that was below the pad at take-off; it fades
         self.planner_seen = self.joined_at = -math.inf
         self._position, self._velocity = np.zeros(3), np.zeros(3)
@@ -109,6 +109,8 @@ class Senses:
                     or state.capture_jumped != before.capture_jumped
                 ):
                     jump = self._follow_jump(before, before.pose, pose)
+                if state.strayed and not self.jump:
+                    self.jump = "the estimate on board has left motion capture"
             self._observe(now, pose)
         if state.control is _IDLE:
             self._settle(now)

@@ -20,7 +20,7 @@ from multiexplore_ros.vehicles.manoeuvres import TOUCHDOWN_HEIGHT, Climb, Descen
 from multiexplore_ros.vehicles.settings import FlightSettings
 
 STALE_SUPERVISION = 0.5  # s without an update, after which no setpoint is sent
-CHECK_PERIOD = 0.19  # s between the checks of a mission in which the vehicle reports nothing amiss
+CHECK_PERIOD = 0.39  # s between the checks of a mission in which the vehicle reports nothing amiss
 
 
 class Phase(str, Enum):

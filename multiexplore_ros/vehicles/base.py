@@ -65,6 +65,7 @@ class VehicleState(NamedTuple):
     jumped: Vec = ZERO  # the sum of the known jumps of the estimate by which it flies
     capture_jumped: Vec | None = None  # that of motion capture; None if the pose is its own
     maybe_piloted: bool = False  # it reports a pilot as it reports stopped motors: as IDLE
+    strayed: bool = False  # the `problem` is that its estimate has left motion capture
 
 
 class Vehicle(Protocol):

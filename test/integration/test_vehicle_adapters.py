@@ -1,40 +1,25 @@
 """Each adapter over real DDS, against a stand-in, through the failures that people report."""
 
-import contextlib
-import dataclasses
 import importlib.util
 import math
 
 import numpy as np
 import pytest
-from support.hangar import room
+
+pytest.importorskip("support.stand_ins", reason="needs ROS")
+
+from support.stand_ins import Autopilot, Crazyflie, Mocap, Tracker, read
+from support.stand_ins.solo import CRAZYFLIE, PX4, PX4_MOCAP, at_start, builder, fly
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.vehicles.phases import Command, Phase
-from multiexplore_ros.vehicles.settings import VehicleSettings
 
 pytestmark = pytest.mark.ros
-stand_ins = pytest.importorskip("support.stand_ins", reason="needs ROS")
-Autopilot, Crazyflie = stand_ins.Autopilot, stand_ins.Crazyflie
-Mocap, Tracker = stand_ins.Mocap, stand_ins.Tracker
-
-START = (2, 3, 0.8)
-PX4 = {"kind": "px4", "namespace": "/px4_1", "origin_x": 2, "origin_y": 3}
-PX4_MOCAP = {"kind": "px4", "pose_source": "topic"}
-CRAZYFLIE = {"kind": "crazyswarm2", "world_frame": "world"}
 
 
 @pytest.fixture
 def build():
-    """Makes the hangar of one robot, given its `vehicle` keys."""
-    with contextlib.ExitStack() as stack:
-
-        def make(vehicle, **keys):
-            scenario = room([START], **keys)
-            robot = dataclasses.replace(scenario.robots[0], vehicle=VehicleSettings(**vehicle))
-            scenario = dataclasses.replace(scenario, robots=(robot,))
-            return stack.enter_context(stand_ins.ros_hangar(scenario))
-
+    with builder() as make:
         yield make
 
 
@@ -44,10 +29,6 @@ def refusal(hangar):
     hangar.run(0.1)
     assert not reply.accepted and not hangar.physics.motors_on.any()
     return reply.reason
-
-
-def at_start(hangar):
-    return math.dist(hangar.physics.positions[0], START) < 0.12
 
 
 def test_px4_commands_are_repeated_until_confirmed(build):
@@ -147,131 +128,6 @@ def test_px4_is_picked_up_by_a_controller_that_restarts_in_time_and_stopped_on_d
     autopilot.loses = 1
     hangar.command_all(Command.STOP)
     hangar.until(lambda: not autopilot.motors, 0.4)
-
-
-@pytest.mark.parametrize(
-    ("resets", "size", "phase"),
-    [(1, 1.0, Phase.HOLDING), (2, 1.0, Phase.HOLDING), (1, 0.1, Phase.MISSION)],
-)
-def test_px4_estimator_resets_do_not_move_the_vehicle(build, resets, size, phase):
-    hangar = build(PX4)
-    autopilot = hangar.add(Autopilot)
-    hangar.launch().run(1)
-    before = hangar.physics.positions[0].copy()
-    for _ in range(resets):
-        autopilot.reset_estimate(1.5 * size, -0.4 * size, -0.4 * size, turn=0.3 * (resets == 1))
-    hangar.run(2)
-    assert np.abs(hangar.track()[-50:, 0] - before).max() < 0.05
-    assert autopilot.setpoint.yaw == pytest.approx(autopilot.heading)
-    crew = hangar.crews[0]
-    assert crew.phase == phase and ("jumped by" in crew.reason) == (phase == Phase.HOLDING)
-
-
-def test_px4_that_loses_gnss_holds_at_once_and_lands(build):
-    hangar = build(PX4)
-    autopilot, crew = hangar.add(Autopilot), hangar.crews[0]
-    autopilot.estimate.eph, autopilot.estimate.epv, autopilot.time_left = 0.05, 0.08, 300.0
-    hangar.launch().run(1)
-    assert crew.supervisor.state.pose.error == pytest.approx((0.05 / math.sqrt(2), 0.08))
-    assert crew.supervisor.endurance == 300 and not crew.supervisor.lost
-    autopilot.estimate.eph = 0.24
-    hangar.reach(Phase.HOLDING, 0.1)
-    assert "error is growing" in crew.reason
-    autopilot.estimate.dead_reckoning = True
-    hangar.until(lambda: crew.supervisor.lost and "dead reckoning" in crew.reason, 0.1)
-    hangar.until(lambda: autopilot.mode == autopilot.LAND, 2.2)
-    hangar.reach(Phase.LANDED, 8)
-    assert crew.supervisor.grounded
-
-
-@pytest.mark.parametrize(("detector", "table"), [(True, 0.0), (True, 0.5), (False, 0.0)])
-def test_px4_that_misses_its_touchdown_is_disarmed_once_it_stands(build, detector, table):
-    hangar = build(PX4)
-    autopilot = hangar.add(Autopilot, detector=detector)
-    hangar.launch()
-    autopilot.notices_landing, hangar.physics.ground[0] = False, table
-    hangar.command_all(Command.LAND)
-    hangar.until(lambda: hangar.physics.on_ground[0], 5)
-    hangar.until(lambda: not autopilot.motors, 8)
-    hangar.reach(Phase.LANDED, 1)
-
-
-@pytest.mark.parametrize("detector", [True, False])
-def test_px4_that_hovers_in_land_mode_keeps_its_motors(build, detector):
-    hangar = build(PX4)
-    autopilot = hangar.add(Autopilot, detector=detector)
-    hangar.launch()
-    autopilot.hovers_in_land = True
-    hangar.crews[0].supervisor.hand_over(hangar.now, "a test")
-    hangar.run(9)
-    assert autopilot.mode == autopilot.LAND and autopilot.motors and at_start(hangar)
-
-
-def fly(build, kind, vehicle, **options):
-    hangar = build(vehicle)
-    mocap = hangar.add(Mocap) if vehicle.get("pose_source") else None
-    device = hangar.add(kind, **options)
-    hangar.launch().run(1)
-    return hangar, device, mocap
-
-
-def top_speed(hangar, seconds):
-    track = hangar.track()[-round(seconds / 0.04) :, 0]
-    return np.linalg.norm(np.diff(track, axis=0), axis=1).max() / 0.04
-
-
-@pytest.mark.parametrize("ground", [0.55, -0.5], ids=["raised", "sunken"])
-@pytest.mark.parametrize(
-    ("kind", "vehicle"), [(Tracker, {}), (Autopilot, PX4), (Crazyflie, CRAZYFLIE)]
-)
-def test_motors_stop_on_ground_that_the_map_lacks_and_not_before(build, kind, vehicle, ground):
-    hangar, device, _ = fly(build, kind, vehicle)
-    hangar.physics.ground[0] = ground
-    hangar.command_all(Command.LAND)
-    hangar.until(lambda: not device.motors, 10)
-    assert hangar.physics.positions[0, 2] < ground + 0.02
-    hangar.reach(Phase.LANDED, 2)
-
-
-@pytest.mark.parametrize("landing", [False, True])
-def test_odometry_that_steps_makes_no_lunge(build, landing):
-    hangar, tracker, _ = fly(build, Tracker, {})
-    if landing:
-        hangar.crews[0].supervisor.hand_over(hangar.now, "a test")
-    hangar.run(0.2)
-    tracker.origin += (1, 0, 0)
-    hangar.run(3)
-    assert np.abs(hangar.track()[-75:, 0, :2] - START[:2]).max() < 0.08
-    assert landing or "estimate jumped by 1.00 m" in hangar.crews[0].reason
-
-
-@pytest.mark.parametrize("captured", [False, True])
-def test_a_crazyflie_whose_estimate_steps_makes_no_lunge(build, captured):
-    keys = {"pose_source": "topic", "mocap_topic": "/vicon/cf"} if captured else {}
-    hangar, crazyflie, _ = fly(build, Crazyflie, {**CRAZYFLIE, **keys})
-    crazyflie.estimate_error = np.array([0, 1.0, 0])
-    hangar.run(1.5)
-    reason = hangar.crews[0].reason
-    assert top_speed(hangar, 1.5) < 0.3 and "estimate jumped by 1.0" in reason
-    assert ("m from motion capture" in reason) == captured
-
-
-def test_motion_capture_that_steps_for_good_holds_until_resume(build):
-    hangar, _, mocap = fly(build, Tracker, {"pose_source": "topic"}, odometry=False)
-    mocap.offset[0] = 0.5
-    hangar.run(4)
-    assert top_speed(hangar, 4) < 0.1 and "motion capture jumped by 0.5" in hangar.crews[0].reason
-
-
-def test_a_generic_vehicle_reports_its_error_and_endurance(build):
-    from sensor_msgs.msg import BatteryState
-
-    hangar, tracker, _ = fly(build, Tracker, {})
-    tracker.variances, supervisor = (0.0004, 0.0009, 0.0016), hangar.crews[0].supervisor
-    tracker.battery.publish(BatteryState(percentage=0.5, charge=2.0, current=-20.0))
-    hangar.run(0.5)
-    assert supervisor.state.pose.error == pytest.approx((0.03, 0.04))
-    assert supervisor.endurance == pytest.approx(360)
 
 
 @pytest.mark.parametrize(
@@ -411,7 +267,7 @@ def test_an_adapter_is_found_by_its_class_or_an_entry_point(build, kind, tmp_pat
     hangar = build({"kind": kind})
 
     def follow(message):
-        tracker.track([math.nan] * 3, stand_ins.read(message.twist.linear))
+        tracker.track([math.nan] * 3, read(message.twist.linear))
 
     hangar.node.create_subscription(TwistStamped, "/uav1/cmd_vel", follow, 1)
     tracker = hangar.add(Tracker)

@@ -36,6 +36,17 @@ _stopping = threading.Event()
 _requests: list[float] = []  # when the process was asked to end
 
 
+class _When(threading.Event):
+    """An event that is set while a condition holds."""
+
+    def __init__(self, condition: Callable[[], bool]) -> None:
+        super().__init__()
+        self._condition = condition
+
+    def is_set(self) -> bool:
+        return self._condition()
+
+
 class Shell(Node):
     """A node with read-only, declared parameters and a loop of its own.
 

@@ -6,7 +6,6 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -22,7 +21,7 @@ from multiexplore_ros.core.planning.members import robots_in
 from multiexplore_ros.core.team import TICK, UPDATE_PERIOD, Directive, Presence, Situation
 from multiexplore_ros.nodes.common import beacon_wire, convert, qos, topics
 from multiexplore_ros.nodes.common.kernels import warm_up_control
-from multiexplore_ros.nodes.common.shell import run_node
+from multiexplore_ros.nodes.common.shell import _When, run_node
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.onboard.state_file import OrderFile
 from multiexplore_ros.nodes.onboard.ticker import Ticker
@@ -45,17 +44,6 @@ _DIAGNOSED = (
     "phase", "role", "target_id", "lambda2", "tracking_error", "margin", "separation", "clearance",
     "silence", "ticks", "overruns", "battery",
 )  # fmt: skip
-
-
-class _When(threading.Event):
-    """An event that is set while a condition holds."""
-
-    def __init__(self, condition: Callable[[], bool]) -> None:
-        super().__init__()
-        self._condition = condition
-
-    def is_set(self) -> bool:
-        return self._condition()
 
 
 class ControllerNode(OnboardNode):

@@ -87,7 +87,7 @@ class CrazyswarmVehicle:
         self._ground = self._aim = self._duration = self._speed = 0.0
         self._stillness = Stillness()
         self._down_at, self._disarmed_at = math.inf, -math.inf
-        self._services_found = False
+        self._services_found = self._strayed = False
 
     def update(self, now: float) -> VehicleState:
         status = self._status.message
@@ -110,6 +110,7 @@ class CrazyswarmVehicle:
             math.nan if status is None else _charge(status),
             jumped=self._source.jumped if self._estimate is None else self._onboard.jumped,
             capture_jumped=None if self._estimate is None else self._source.jumped,
+            strayed=self._strayed,
         )
 
     def engage(self, now: float) -> None:
@@ -195,7 +196,7 @@ class CrazyswarmVehicle:
 
     def _unfused(self, now: float) -> str:
         """Whether the estimate on board, by which it flies, differs from motion capture."""
-        estimate, pose = self._estimate, self._source.pose
+        estimate, pose, self._strayed = self._estimate, self._source.pose, False
         if estimate is None or pose is None or now - pose.received > FRESH_POSE:
             return ""
         silence = estimate.silence(now, STATUS_TIMEOUT)
@@ -207,6 +208,7 @@ class CrazyswarmVehicle:
         allowed += math.hypot(*pose.velocity) * (_SKEW + abs(pose.received - estimate.received))
         if gap <= allowed:
             return ""
+        self._strayed = True
         return f"the Crazyflie's estimate is {gap:.2f} m from motion capture; is it being sent?"
 
     def _missing_service(self) -> str:

@@ -91,6 +91,7 @@ class Px4Vehicle:
             estimate.adrift,
             estimate.jumped,
             estimate.capture_jumped,
+            strayed=estimate.strayed,
         )
 
     def engage(self, now: float) -> None:

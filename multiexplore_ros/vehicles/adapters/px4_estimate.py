@@ -61,6 +61,7 @@ class Estimate:
         self._previous: Any = None  # the message behind `_own`
         self._invalid = False
         self.adrift = ""  # why the estimate is no longer tied to the ground
+        self.strayed = False  # the last `problem` was its distance from motion capture
         self.jumped = ZERO  # the sum of the resets in flight that `pose` has shown
         self._unseen = ZERO  # those since; setpoints do not allow for them yet
         self._yaw_ned = math.nan  # held through a flight
@@ -85,6 +86,7 @@ class Estimate:
 
     def problem(self, now: float) -> str:
         """Why PX4 cannot be trusted to fly to a point that motion capture names."""
+        self.strayed = False
         true, own = None if self._mocap is None else self._mocap.pose, self._own
         if true is None or now - true.received > FRESH:
             return ""
@@ -97,6 +99,7 @@ class Estimate:
         allowed += math.hypot(*true.velocity) * (SKEW + abs(true.received - own.received))
         gap = math.dist(true.position, own.position)
         if gap > allowed:
+            self.strayed = True
             return f"PX4's estimate is {gap:.2f} m from motion capture; {_UNFUSED}"
         if not self.flying and true.orientation is not None and own.orientation is not None:
             turn = abs(math.remainder(yaw_of(true.orientation) - yaw_of(own.orientation), math.tau))

@@ -26,7 +26,7 @@ class Autopilot(Device):
         super().__init__(hangar, robot)
         from px4_msgs import msg
 
-        self._msg, self._gps = msg, gps
+        self._msg, self.gps = msg, gps
         self._namespace = namespace or hangar.scenario.robots[robot].vehicle.namespace
         self._namespace = self._namespace or f"/{self.name}"
         self.system_id = system_id or robot + 2
@@ -78,7 +78,7 @@ class Autopilot(Device):
 
     @property
     def _located(self):
-        return self._gps or (self.fuses and self.hangar.now - self._vision_at < 5.0)
+        return self.gps or (self.fuses and self.hangar.now - self._vision_at < 5.0)
 
     @property
     def _landed(self):
