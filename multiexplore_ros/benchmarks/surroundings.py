@@ -14,11 +14,12 @@ from std_msgs.msg import Bool
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from multiexplore_ros import msg
+from multiexplore_ros.compat.protocol1 import beacon_wire
 from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.team import TICK, Directive, Identity, Mode, Role
 from multiexplore_ros.formats.scenario import Scenario
-from multiexplore_ros.nodes.common import beacon_wire, convert, qos, topics
+from multiexplore_ros.nodes.common import convert, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.vehicles.adapters.link import put, xyz
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from multiexplore_ros.core.declaration import SettingError
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.core.parameters import ESTIMATORS, POLICIES, Parameters
+from multiexplore_ros.core.parameters import ESTIMATORS, Parameters
 from multiexplore_ros.formats.resources import find_scenario, shipped_scenarios
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def add_parameter_arguments(parser: argparse.ArgumentParser) -> None:
         help="override a parameter; may be repeated",
     )
     parser.add_argument(
-        "--policy", type=str.lower, choices=POLICIES, help="`paper` is the published behaviour"
+        "--policy", metavar="NAME", help="default, paper, an installed plug-in, or module:Class"
     )
     parser.add_argument(
         "--estimator", type=str.lower, choices=ESTIMATORS, help="how each robot estimates λ2"

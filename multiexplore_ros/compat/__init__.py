@@ -40,7 +40,7 @@ class _Split(SourceFileLoader):
 
         def former(name: str) -> Any:
             # `from package import submodule` asks here first, perhaps while `home` is loading.
-            search = getattr(module, "__path__", [])
+            search = vars(module).get("__path__", [])
             if not (name.startswith("_") or PathFinder.find_spec(name, search)):
                 if hasattr(other := importlib.import_module(home), name):
                     return getattr(other, name)

@@ -2,9 +2,22 @@
 
 # The old name imports the very same module as the new one.
 MOVED = {
+    "core.connectivity.inbox": "compat.protocol1.inbox",
+    "core.connectivity.membership": "compat.protocol1.membership",
+    "core.connectivity.network": "compat.protocol1.network",
+    "core.connectivity.outbox": "compat.protocol1.outbox",
+    "core.connectivity.tree": "compat.protocol1.tree",
+    "core.control.assist": "compat.protocol1.assist",
+    "core.control.barriers": "compat.protocol1.barriers",
+    "core.control.guard": "compat.protocol1.guard",
+    "core.control.limits": "compat.protocol1.limits",
+    "core.control.motion": "compat.protocol1.motion",
+    "core.control.steering": "compat.protocol1.steering",
+    "core.control.tick": "compat.protocol1.tick",
+    "core.control.update": "compat.protocol1.update",
+    "nodes.beacon_wire": "compat.protocol1.beacon_wire",
     "core.control.controller": "core.controller",
     "feasibility": "formats.feasibility",
-    "nodes.beacon_wire": "nodes.common.beacon_wire",
     "nodes.clicks": "nodes.ground.clicks",
     "nodes.controller": "nodes.onboard.controller",
     "nodes.convert": "nodes.common.convert",
@@ -48,6 +61,8 @@ MOVED = {
 
 # The module still exists, and finds the names that it has lost in another.
 SPLIT = {
+    "core.planning.journey": "compat.protocol1.journey",
+    "core.connectivity.beacon": "compat.protocol1.beacon",
     "nodes.ground": "nodes.ground.base",
     "nodes.onboard": "nodes.onboard.base",
 }

@@ -3,41 +3,52 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from multiexplore_ros.core._act import act
+from multiexplore_ros.core._perceive import perceive
+from multiexplore_ros.core._report import first_difference, lone_reach, situation, telemetry
+from multiexplore_ros.core._state import STATE, State
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity.beacon import BEACON
+from multiexplore_ros.core.connectivity._inbox import MAX_COORDINATE, MAX_SPEED, receive
+from multiexplore_ros.core.connectivity._network import DROP_REASONS, LONG_AGO, reset_network
+from multiexplore_ros.core.connectivity.beacon import BEACON, _Beacon
 from multiexplore_ros.core.connectivity.gate import in_contact
-from multiexplore_ros.core.connectivity.inbox import MAX_COORDINATE, MAX_SPEED, receive
-from multiexplore_ros.core.connectivity.membership import assembled, list_members
-from multiexplore_ros.core.connectivity.network import DROP_REASONS, LONG_AGO, reset_network
-from multiexplore_ros.core.control.motion import STATE
+from multiexplore_ros.core.control._tick import shadow, tick
 from multiexplore_ros.core.control.reference_filter import transition_matrix
-from multiexplore_ros.core.control.tick import advance
-from multiexplore_ros.core.control.update import shadow, update
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.gains import filter_poles, pack_gains
-from multiexplore_ros.core.parameters import Parameters
+from multiexplore_ros.core.parameters import POLICIES, Parameters
 from multiexplore_ros.core.planning.path import COLUMNS, Path, closest_arc
+from multiexplore_ros.core.policies.base import View, find_policy
+from multiexplore_ros.core.safety._pacts import read_letters
 from multiexplore_ros.core.team import (
     MAX_ROBOTS,
     MEMBER,
+    MISSING_AGE,
+    NOBODY,
     TICK,
     Directive,
+    Errand,
     Identity,
     Mode,
+    Sign,
     Situation,
     Telemetry,
 )
-from multiexplore_ros.core.vectors import Floats, Records, Vec, norm, store, vec
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.vectors import ZERO, Floats, Records, Vec, norm, store, vec
 from multiexplore_ros.core.world.world import World, as_vec
 
 _NO_PATH = np.zeros((2, COLUMNS))
 _NO_TRACE = np.zeros((0, 4, 3))
+_NO_WISH = (False, ZERO, ZERO, (0.0, 0.0, 0.0, 0.0))
+_PLANNERS_SIGNS = sum(sign for sign in Sign if Sign.BUSY <= sign <= Sign.READY)
+_FOOTING = 0.6  # of R_o: obstacles that stand no higher than this over a pad are part of it
+_SLOWEST_DESCENT = 0.3  # m/s; PX4 lands at 0.7, and crawls the last metre at this
 
 
 class Controller:
@@ -54,26 +65,41 @@ class Controller:
         if not 0 <= identity.robot < MAX_ROBOTS or identity.team_size > MAX_ROBOTS:
             raise InputError(f"a team has at most {MAX_ROBOTS} robots, with ids from 0")
         self.identity, self.parameters = identity, parameters
-        self._state = np.zeros(1, STATE)
-        self._gains, self._motion, self._network = self._state[0]
-        self._state["gains"] = pack_gains(parameters)
+        self.errand = Errand.WORK  # these two are passed on to the planner
+        self.endurance = math.inf
+        self.policy_problem = ""  # why the policy's last wish was not taken
+        self._policy, self._view = find_policy(parameters.policy)(parameters), View(world)
+        self._state = cast("Any", np.zeros(1, STATE))
+        self._scene: Any = np.zeros_like(self._view._scene)
+        state = self._state[0]
+        self._gains, self._orders, self._body = state["gains"], state["orders"], state["body"]
+        self._network, self._tracking = state["network"], state["tracking"]
+        state["gains"] = state["soft"] = self._scene["gains"] = pack_gains(parameters)
+        if parameters.policy in POLICIES:  # these are trusted not to write to their view
+            self._view._scene = self._scene
+        self._drag = float(self._gains["velocity_gain"])
         reset_network(self._network, identity)
-        motion = self._motion
-        motion["transition"] = transition_matrix(filter_poles(parameters), TICK)
-        motion["vehicle"] = _finite(position, "position")
-        motion["fixed"], motion["leeway"] = identity.fixed, 1.0
-        motion["updated"] = motion["pilot_until"] = LONG_AGO
-        motion["margin"] = parameters.tracking_margin
-        shadow(self._gains, motion)
-        self.setpoint: Floats = motion["setpoint"]  # position, velocity, acceleration, jerk
+        self._network["peers"]["margin"][identity.robot, 0] = parameters.tracking_margin
+        self._body["transition"] = transition_matrix(filter_poles(parameters), TICK)
+        self._tracking["position"] = _finite(position, "position")
+        self._orders["pilot_until"] = state["limits"]["made"] = LONG_AGO
+        self._orders["floor"] = -math.inf
+        _shadow(self._state)
+
+        self.setpoint: Floats = self._body["setpoint"]  # position, velocity, acceleration, jerk
         self._neighbours, self._dropped = self._network["neighbours"], self._network["dropped"]
         self._weights, self._held = self._network["peers"]["weight"], self._network["peers"]["held"]
         self._matrix = np.empty((MAX_ROBOTS, MAX_ROBOTS + 8))  # rows off a power of two cache well
-        self._outbox = np.zeros(1, BEACON)
+        self._outbox: Any = np.zeros(1, BEACON)
         self._members = np.zeros(MAX_ROBOTS, MEMBER)
         self._masks = np.zeros((2, MAX_ROBOTS // 8), np.uint8)
-        self._table = _NO_PATH
-        self._mode = Mode.PASSIVE
+        self._table, self._mode = _NO_PATH, Mode.PASSIVE
+        self._size = self._last_size = self._signs = 0
+        self._home: Vec | None = None
+        self._pads = np.zeros((0, 2, 2))
+        self._condition: tuple[object, ...] = ()
+        self.set_condition()
+        self.expect_landings(60.0, _SLOWEST_DESCENT)
         self.set_world(world)
         self.set_directive(Directive())
 
@@ -82,56 +108,103 @@ class Controller:
         return self._mode
 
     @property
+    def signs(self) -> int:
+        """Those of the planner's last directive."""
+        return self._signs
+
+    @property
     def tracking_error(self) -> float:
         """Distance in m between the vehicle and its setpoint, at the last update."""
-        return float(self._motion["tracking_error"])
+        return float(self._tracking["error"])
 
     @property
     def beacon_due(self) -> bool:
-        """Whether the beacon of the last update needs sending."""
-        return True
+        """Whether the last update wrote a new beacon. Every second one does."""
+        return self._size > 0
 
     @property
     def beacon_size(self) -> int:
-        """The bytes of that beacon as a message."""
-        return BEACON.itemsize
+        """The bytes of the last beacon on the wire."""
+        return self._last_size
+
+    @property
+    def unanswered_for(self) -> float:
+        """Seconds since a teammate last showed that it hears this robot; 0 if none flies."""
+        return float(self._state[0]["solitude"]["duration"])
+
+    # What it is told
 
     def set_world(self, world: World) -> None:
         """Use a new map from the next update on."""
-        self._obstacles, self._fence = world.obstacles, np.array([world.low, world.high], float)
+        self._world = self._view.world = world
+        self._obstacles, self._orders["fence"] = world.obstacles, (world.low, world.high)
+        self._zones = np.concatenate([world.landing_zones, world.no_landing_zones, self._pads])
+
+    def set_home(self, home: Vec, pads: Sequence[Vec] = ()) -> None:
+        """Where it hovers over its own pad, and where the other robots have theirs."""
+        self._home = self._orders["home"] = _finite(home, "home")
+        self._orders["has_home"] = True
+        centres = np.array(pads, float).reshape(-1, 1, 3)[:, :, :2]
+        self._pads = centres + self.parameters.separation * np.array([[-1.0], [1.0]])
+        self.set_world(self._world)
+
+    def expect_landings(self, linger: float, speed: float) -> None:
+        """A teammate that hears nobody hovers for `linger` s, and then lands at `speed` m/s."""
+        berths = self._state[0]["berths"]
+        berths["linger"], berths["descent"] = linger, min(speed, _SLOWEST_DESCENT)
+
+    def set_digests(self, digests: Sequence[int]) -> None:
+        """Up to four 16-bit checksums that teammates must share. A zero matches any."""
+        self._network["beacons"]["digests"][self.identity.robot, : len(digests)] = digests
+
+    def set_condition(
+        self, grounded: bool = False, lost: bool = False, error: tuple[float, float] = (0.0, 0.0)
+    ) -> None:
+        """Whether the vehicle stands, or has lost its position; and its σ, level and in height."""
+        if (grounded, lost, error) != self._condition:
+            self._condition = (grounded, lost, error)
+            signs = Sign.FIXED * self.identity.fixed | Sign.GROUNDED * grounded | Sign.LOST * lost
+            self._orders["condition"] = signs
+            most = self.parameters.sensing_range
+            level, height = (each if 0 <= each < most else most for each in error)
+            self._tracking["level_error"], self._tracking["height_error"] = level, height
 
     def set_mode(self, mode: Mode, goal: Vec | Floats | None = None, speed: float = 0.0) -> None:
         """TRANSFER and LANDING fly to `goal` at `speed` m/s, or else at half the cruise speed."""
+        orders, point = self._orders, self._body["point"]
+        footing = _FOOTING * self.parameters.obstacle_clearance
         if self._mode == Mode.PASSIVE:
-            shadow(self._gains, self._motion)
-        self._motion["goal"] = self._motion["point"] if goal is None else _finite(goal, "goal")
-        self._motion["goal_speed"] = speed if speed > 0 else self.parameters.cruise_speed / 2
-        self._motion["mode"] = self._mode = Mode(mode)
+            _shadow(self._state)
+            orders["floor"] = point[2] + footing + 4 * self._tracking["height_error"]
+        orders["goal"] = point if goal is None else _finite(goal, "goal")
+        if mode == Mode.LANDING and orders["goal"][2] < point[2] - 0.05:
+            orders["floor"] = orders["goal"][2] + footing
+        elif mode != Mode.TRANSFER and not (mode == self._mode and goal is None):
+            orders["floor"] = -math.inf
+        orders["goal_speed"] = speed if speed > 0 else self.parameters.cruise_speed / 2
+        orders["mode"] = self._mode = Mode(mode)
 
     def set_directive(self, directive: Directive) -> None:
         """Take the planner's order, which counts in Mode.MISSION."""
-        motion, path = self._motion, directive.path
+        orders, path, drive = self._orders, directive.path, self._state[0]["drive"]
         if directive.target is not None:
-            motion["target"] = _finite(directive.target, "target")
-        motion["has_target"] = directive.target is not None
-        motion["role"], motion["lead"] = directive.role, directive.lead
-        speed = (
-            directive.cruise_speed if directive.cruise_speed > 0 else self._gains["cruise_speed"]
-        )
-        motion["cruise_speed"] = min(speed, self._gains["top_speed"])
-        motion["has_path"] = path is not None
-        if path is None and motion["gain"] > 0:  # brake until the next update
-            motion["gain"], motion["drag"] = 0.0, self._gains["velocity_gain"]
+            orders["target"] = _finite(directive.target, "target")
+        orders["has_target"] = directive.target is not None
+        orders["role"], orders["lead"] = directive.role, directive.lead
+        orders["signs"] = self._signs = directive.signs & _PLANNERS_SIGNS
+        speed = directive.cruise_speed or self.parameters.cruise_speed
+        orders["cruise_speed"] = min(speed, self._gains["top_speed"])
+        orders["has_path"] = path is not None
+        if path is None and drive["travel"] > 0:  # brake until the next update
+            drive["travel"], drive["drag"], drive["force"] = 0.0, self._drag, ZERO
         elif path is not None and path.table is not self._table:
-            self._table, motion["arc"] = (
-                path.table,
-                closest_arc(path.table, as_vec(motion["point"])),
-            )
+            arc = closest_arc(path.table, as_vec(self._body["point"]))
+            self._table, self._body["arc"] = path.table, arc
 
     def pilot(self, velocity: Vec | Floats) -> None:
         """Let an operator fly this robot, if it is an anchor, for the next pilot_timeout."""
-        self._motion["pilot_velocity"] = _finite(velocity, "velocity")
-        self._motion["pilot_until"] = self._network["now"] + self.parameters.pilot_timeout
+        self._orders["pilot_velocity"] = _finite(velocity, "velocity")
+        self._orders["pilot_until"] = self._network["now"] + self.parameters.pilot_timeout
 
     def observe(self, position: Floats, velocity: Floats, age: float = 0.0) -> None:
         """Take the vehicle's state as measured `age` seconds ago. An absurd one is ignored."""
@@ -139,42 +212,65 @@ class Controller:
 
     def shift(self, jump: Vec | Floats) -> None:
         """The vehicle's estimate has jumped: move the setpoint with it, so that it stays put."""
-        offset = np.array(_finite(jump, "jump"))
-        self._motion["point"] += offset
-        self._motion["setpoint"][0] += offset
+        _shift(self._state, _finite(jump, "jump"))
 
     def receive(self, beacons: Records, chosen: NDArray[np.int64] | None = None) -> None:
         """Take BEACON records off the radio: all of them, or those with the indices `chosen`."""
-        if chosen is None:
-            chosen = np.arange(len(beacons))
-        _receive(self._state, self._obstacles, beacons, chosen)
+        if beacons.dtype is not BEACON and beacons.dtype != BEACON:
+            self._dropped[DROP_REASONS.index("protocol")] += len(beacons)
+            return
+        _receive(self._state, beacons, np.arange(len(beacons)) if chosen is None else chosen)
+
+    # Its steps
 
     def update(self) -> Records:
-        """The slow step. Returns the beacon to broadcast, which the next call overwrites."""
-        update(self._state, self._obstacles, self._fence, self._table, self._matrix, self._outbox)
-        return self._outbox
+        """The slow step. Returns the beacon to broadcast, which a later call overwrites."""
+        state, scene, obstacles = self._state, self._scene, self._obstacles
+        asks = perceive(state, scene, obstacles, self._zones, self._table, self._matrix)
+        self._size = act(
+            state, scene, obstacles, self._outbox, *(self._wish() if asks else _NO_WISH)
+        )
+        self._last_size = self._size or self._last_size
+        return self._outbox  # type: ignore[no-any-return]
 
     def advance(self, ticks: int, trace: Floats | None = None) -> None:
         """Run ticks of 1 ms, and write the setpoint after each to `trace` (ticks, 4, 3)."""
-        trace = _NO_TRACE if trace is None else trace
-        advance(self._state, self._table, ticks, trace)
+        _advance(self._state, self._table, ticks, _NO_TRACE if trace is None else trace)
+
+    def _wish(self) -> tuple[bool, Vec, Vec, tuple[float, float, float, float]]:
+        """A policy that fails, or wishes for nonsense, leaves the robot standing."""
+        if self._view._scene is not self._scene:
+            self._view._scene[:] = self._scene
+        try:
+            (x, y, z), (u, v, w), drag, travel, anchor, demand = self._policy.wish(self._view)
+            velocity, force = (float(x), float(y), float(z)), (float(u), float(v), float(w))
+            drag = self._drag if drag is None else float(drag)
+            shares = (drag, float(travel), float(anchor), float(demand))
+        except Exception as error:
+            self.policy_problem = f"the policy failed: {error!r:.200}"
+            return _NO_WISH
+        if not math.hypot(*velocity, *force, *shares) < 1e100:
+            self.policy_problem = "the policy's wish is not finite"
+            return _NO_WISH
+        self.policy_problem = ""
+        return True, velocity, force, shares
+
+    # What it knows
 
     def situation(self) -> Situation:
         """What the planner needs to know."""
-        count, point, vehicle, margin, piloted, whole = _situation(
-            self._state, self._members, self._masks
-        )
+        count, *own = situation(self._state, self._members, self._masks)
         masks, size = self._masks.tobytes(), MAX_ROBOTS // 8
         present = int.from_bytes(masks[:size], "little")
         missing = int.from_bytes(masks[size:], "little")
         members = np.frombuffer(self._members[:count].tobytes(), MEMBER)  # a fast, read-only copy
-        return Situation(
-            self._mode, point, vehicle, margin, piloted, whole, present, missing, members
+        return Situation._make(
+            (self._mode, *own, present, missing, members, self.errand, self._home, self.endurance)
         )
 
     def telemetry(self) -> Telemetry:
         """What people may want to watch."""
-        virtual, point, values, parent, count = _telemetry(self._state)
+        virtual, point, values, parent, count = telemetry(self._state)
         neighbours = self._neighbours[:count]
         links = (
             tuple(neighbours.tolist()),
@@ -184,19 +280,37 @@ class Controller:
         dropped = dict(zip(DROP_REASONS, self._dropped.tolist(), strict=True))
         return Telemetry._make((virtual, point, *values, parent, *links, dropped))
 
+    def difference(self) -> tuple[int, int] | None:
+        """A robot that is heard with other digests, and the index of the first that differs."""
+        robot, part = first_difference(self._state)
+        return None if robot == NOBODY else (robot, part)
+
+    def landing_reach(self) -> float:
+        """How far aside this robot may move to land, in m: unheard, only as the others expect."""
+        if self.unanswered_for < MISSING_AGE:
+            return math.inf
+        return lone_reach(self._state, self._obstacles, self._zones)
+
 
 def warm_up() -> None:
     """Compile every kernel that a controller calls, or load it from the cache."""
-    parameters, start, end = Parameters(), (1.0, 1.0, 1.0), (2.0, 1.0, 1.0)
+    start, end = (1.0, 1.0, 1.0), (2.0, 1.0, 1.0)
     world = World(((0.0, 0.0, 0.0), (4.0, 4.0, 4.0)))
-    controller = Controller(Identity(0, 1), parameters, world, start)
-    controller.set_directive(Directive(path=Path(np.linspace(start, end, 4)), target=end))
-    controller.observe(np.array(start), np.zeros(3))
-    controller.receive(controller.update())
+    for policy in POLICIES:
+        controller = Controller(Identity(0, 1), Parameters(policy=policy), world, start)
+        controller.set_mode(Mode.MISSION)
+        controller.set_directive(Directive(path=Path(np.linspace(start, end, 4)), target=end))
+        controller.observe(np.array(start), np.zeros(3))
+        controller.receive(controller.update())
+        if controller.policy_problem:
+            raise RuntimeError(controller.policy_problem)
     controller.advance(1)
+    controller.shift(ZERO)
     controller.situation()
     controller.telemetry()
-    in_contact(world, parameters, start, end)
+    controller.difference()
+    lone_reach(controller._state, world.obstacles, controller._zones)
+    in_contact(world, controller.parameters, start, end)
 
 
 def _finite(values: Vec | Floats, name: str) -> Vec:
@@ -208,46 +322,49 @@ def _finite(values: Vec | Floats, name: str) -> Vec:
 
 @kernel
 def _receive(
-    state: Records, obstacles: Obstacles, beacons: Records, chosen: NDArray[np.int64]
+    states: list[State], beacons: list[_Beacon] | Records, chosen: NDArray[np.int64]
 ) -> None:
-    vehicle = vec(state[0].motion.vehicle)
+    state = states[0]
     for index in chosen:
-        receive(state[0].network, state[0].gains, obstacles, vehicle, beacons[index])
+        if receive(state.network, state.gains, beacons[index]):
+            read_letters(state.network, state.pacts, beacons[index])
 
 
 @kernel
-def _observe(state: Records, position: Floats, velocity: Floats, age: float) -> None:
-    motion = state[0].motion
+def _observe(states: list[State], position: Floats, velocity: Floats, age: float) -> None:
+    tracking = states[0].tracking
     if norm(vec(position)) < MAX_COORDINATE and norm(vec(velocity)) < MAX_SPEED and abs(age) < 60:
-        store(motion.vehicle, vec(position))
-        store(motion.vehicle_velocity, vec(velocity))
-        motion.vehicle_age, motion.observed = max(age, 0.0), True
+        store(tracking.position, vec(position))
+        store(tracking.velocity, vec(velocity))
+        tracking.age, tracking.observed = max(age, 0.0), True
 
 
 @kernel
-def _situation(
-    state: Records, members: Records, masks: NDArray[np.uint8]
-) -> tuple[int, Vec, Vec, float, bool, bool]:
-    network, motion = state[0].network, state[0].motion
-    count = list_members(network, members, masks)
-    point, vehicle = vec(motion.point), vec(motion.vehicle)
-    return count, point, vehicle, motion.margin, motion.piloted, assembled(network)
+def _shadow(states: list[State]) -> None:
+    state, tracking = states[0], states[0].tracking
+    shadow(state.gains, state.body, vec(tracking.position), vec(tracking.velocity), tracking.age)
 
 
 @kernel
-def _telemetry(state: Records) -> tuple[Vec, Vec, Any, int, int]:
-    """The first fields of Telemetry, in its order, and the number of neighbours."""
-    network, motion = state[0].network, state[0].motion
-    values = (
-        network.estimate.lambda2,
-        network.estimate.fiedler[network.robot],
-        motion.efficiency,
-        motion.prime_efficiency,
-        motion.alignment,
-        motion.gain,
-        motion.tracking_error,
-        motion.margin,
-        network.now - max(network.last_heard, 0.0),
-    )
-    virtual = vec(motion.virtual_point) if motion.decoupled else vec(motion.point)
-    return virtual, vec(motion.point), values, network.tree.parent, network.neighbour_count
+def _shift(states: list[State], jump: Vec) -> None:
+    """The limits are dropped with it, or the guard would fly the robot back into them."""
+    state = states[0]
+    for axis in range(3):
+        state.body.point[axis] += jump[axis]
+        state.body.setpoint[0, axis] += jump[axis]
+    state.limits.made = LONG_AGO
+
+
+@kernel
+def _advance(states: list[State], table: Floats, ticks: int, trace: Floats) -> None:
+    state = states[0]
+    body = state.body
+    for k in range(ticks):
+        body.ticks += 1
+        if state.orders.mode != Mode.PASSIVE:
+            tick(state.gains, body, state.drive, state.limits, table)
+        if k < len(trace):
+            for row in range(4):
+                for axis in range(3):
+                    trace[k, row, axis] = body.setpoint[row, axis]
+    state.network.now = body.ticks * TICK

@@ -30,7 +30,10 @@ class Parameters:
     cruise_speed: float = declare(3.0, "Speed along a path", "m/s", 0.05, 15, symbol="v_cruise")
 
     policy: str = declare(
-        "default", "`paper` is the published behaviour, under the guard", choices=POLICIES
+        "default",
+        "`paper` is the published behaviour, under the guard; or a plug-in, or `module:Class`",
+        choices=POLICIES,
+        pluggable=True,
     )
     estimator: str = declare(
         "auto",
@@ -112,6 +115,17 @@ class Parameters:
         1.0, "An operator may fly an anchor this far from its target, in target radii", "", 0.2, 50
     )
     pilot_timeout: float = declare(0.5, "An operator silent this long has let go", "s", 0.05, 10)
+    downwash: float = declare(
+        1.0, "Robots keep out of an ellipsoid that is this many times as tall as wide", "", 1, 10
+    )
+    coast_time: float = declare(
+        0.0,
+        "A vehicle whose controller dies flies on for this long at its last speed; "
+        "0 stands for the figure of its kind",
+        "s",
+        0,
+        5,
+    )
 
     def __post_init__(self) -> None:
         accept_all(self)

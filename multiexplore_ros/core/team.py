@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,10 +14,10 @@ if TYPE_CHECKING:
 
 MAX_ROBOTS = 256  # ids run from 0, in the order of the scenario file
 NOBODY = -1
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2
 TICK = 0.001  # s
 TICKS_PER_UPDATE = 40
-UPDATE_PERIOD = TICK * TICKS_PER_UPDATE  # s between beacons, and between looks at the world
+UPDATE_PERIOD = TICK * TICKS_PER_UPDATE  # s between looks at the world; a beacon takes two
 MISSING_AGE = 3.0  # s without news, by any route, after which a member is missing
 
 
@@ -48,8 +49,37 @@ class Presence(IntEnum):
     """Whether the team can count on a member."""
 
     PRESENT = 0
-    MISSING = 1  # silent; the team pauses and looks for it
+    MISSING = 1  # silent, or in another part of a split team; the team pauses
     GONE = 2  # given up, landing or landed; it is present again as soon as it reports back
+
+
+class Errand(IntEnum):
+    """What the flight phases ask of the planner."""
+
+    WORK = 0  # visit targets, and wait for more
+    FINISH = 1  # the same, until the whole team has none left; then go home
+    HOME = 2  # bring the team home now
+
+
+class Sign(IntEnum):
+    """The bits of what a robot lets the team know."""
+
+    FIXED = 1 << 0
+    HAS_TARGET = 1 << 1
+    GROUNDED = 1 << 2  # it stands, and will not move unannounced
+    LOST = 1 << 3  # it does not know where it is
+    DEAF = 1 << 4  # nobody has answered it of late
+    LONELY = 1 << 5  # it hears one robot only
+    # From its planner:
+    BUSY = 1 << 6  # it has targets, or expects some
+    RECALLED = 1 << 7  # an operator has called the team home
+    HOMING = 1 << 8
+    AT_HOME = 1 << 9
+    LEAVING = 1 << 10  # its battery is running out
+    READY = 1 << 11  # to land
+    # Not sent, but added by a controller that lists the members:
+    HELD = 1 << 12  # it is silent, but its agreements stand, so no search is needed
+    DOWN = 1 << 13  # it is on the ground, or must be by now
 
 
 class Identity(NamedTuple):
@@ -70,6 +100,7 @@ class Directive(NamedTuple):
     target: Vec | None = None
     cruise_speed: float = 0.0  # m/s; 0 stands for the team's
     lead: bool = False  # the team follows this robot: the prime, or one that seeks a lost member
+    signs: int = 0  # of Sign
 
 
 MEMBER = np.dtype(
@@ -83,6 +114,8 @@ MEMBER = np.dtype(
         ("age", "f8"),  # s since the news was true
         ("position", "f8", 3),
         ("target", "f8", 3),
+        ("flags", "u2"),  # of Sign
+        ("berth", "f8"),  # m to keep from one that cannot give way; 0 for the rest
     ]
 )
 
@@ -99,6 +132,9 @@ class Situation(NamedTuple):
     present: int  # includes this robot
     missing: int
     members: Records  # MEMBER, one row per robot ever heard of, this one included
+    errand: Errand = Errand.WORK
+    home: Vec | None = None  # where it hovers over its pad
+    endurance: float = math.inf  # s of flight that its battery has left
 
 
 class Telemetry(NamedTuple):

@@ -165,7 +165,11 @@ class Entry:
         if isinstance(declaration.default, bool):
             value = self.flag()
         elif isinstance(declaration.default, str):
-            value = self.choice(declaration.choices) if declaration.choices else self.text()
+            value = (
+                self.choice(declaration.choices)
+                if declaration.choices and not declaration.pluggable
+                else self.text()
+            )
         else:
             value = self._any_number()
         try:

@@ -30,7 +30,7 @@ class Airspace:
 
     def __init__(self, scenario: Scenario) -> None:
         self._limits = scenario.parameters
-        self._downwash = float(getattr(scenario.parameters, "downwash", 1.0))
+        self._downwash = scenario.parameters.downwash
         self.least_separation = self.least_to_drifter = math.inf
 
     def judge(self, world: World, positions: Floats, states: NDArray[np.int64]) -> Iterator[Breach]:

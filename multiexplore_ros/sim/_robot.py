@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.planning.planner import Planner
 from multiexplore_ros.core.team import TICKS_PER_UPDATE, Identity
+from multiexplore_ros.formats._fleet import make_controller
 from multiexplore_ros.vehicles.phases import Supervisor
 from multiexplore_ros.vehicles.station import Station
 
@@ -31,7 +31,7 @@ class Robot:
         parameters, world, spec = scenario.parameters, scenario.world, scenario.robots[robot]
         starts = [each.start for each in scenario.robots]
         identity = Identity(robot, len(starts), scenario.fleet, fixed=spec.fixed)
-        self.controller = Controller(identity, parameters, world, spec.start)
+        self.controller = make_controller(scenario, identity, simulated=True)
         self.planner = Planner(identity, parameters, world, finder, spec.cruise_speed)
         self.supervisor = (
             Station(self.controller, spec.start)

@@ -11,8 +11,6 @@ from collections.abc import Sequence
 from random import Random
 from typing import TYPE_CHECKING, Any
 
-from multiexplore_ros.core.declaration import declarations
-from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.scenario_types import FAULT_KINDS
 from multiexplore_ros.sim._sites import SITES, gap_between, scatter
@@ -120,7 +118,6 @@ def _mission(random: Random, world: str, robots: int, sigma: float) -> Document:
     size, indoors, build = SITES[world]
     limits: Document = dict(_INDOORS if indoors else _OUTDOORS)
     limits["cruise_speed"] = round(random.uniform(*((0.5, 0.9) if indoors else (1.8, 3.0))), 2)
-    limits = {name: value for name, value in limits.items() if name in declarations(Parameters)}
     slack = _INDOOR_SLACK if indoors else _OUTDOOR_SLACK
     pitch = limits["separation"] + 6 * sigma + 2 * slack
     room = limits["obstacle_clearance"] + 4 * (2 * sigma) + slack  # the error in height is 2σ

@@ -64,6 +64,14 @@ class Simulation:
         self._outcome: tuple[str, str] | None = None  # the mission's ending, while the team lands
         self._homecoming: operator.Homecoming | None = None
 
+        self._expect(True)
+
+    def _expect(self, more: bool) -> None:
+        """Every robot has the script, so each knows whether targets are yet to come."""
+        self._expecting = more
+        for planner in self.swarm.planners:
+            planner.expects_more = more
+
     @property
     def time(self) -> float:
         """Seconds into the mission; −∞ while the team assembles."""
@@ -171,6 +179,8 @@ class Simulation:
             swarm.on_air[:] = schedule.on_air(t)
         for assignment in schedule.due(t):
             self._give(assignment.robot, assignment.target)
+        if self._expecting and not schedule._waiting:
+            self._expect(False)
         for robot, id, velocity in schedule.sticks(t):
             if robot not in swarm.living:
                 continue

@@ -43,8 +43,7 @@ class Senses:
         self._position, self._velocity = np.zeros(3), np.zeros(3)
         self._least_jump = SMALL * site.flight.pose_jump
         self._radio_seen = self._keeping_up = -math.inf
-        self._radio_poll, self._silence_poll = Every(0.2), Every(1.0)
-        self._overheard, self._silence = 0, 0.0
+        self._radio_poll = Every(0.2)
         self._fallen_at = self._resting_since = math.inf
         self._usual_error, self._checked = (math.inf, math.inf), -math.inf
         self._judged_error, self._imprecision = (0.0, 0.0), ""
@@ -164,14 +163,11 @@ class Senses:
             self.grounded = (rested or self.grounded) and self.low
 
     def listen(self, now: float) -> None:
-        """On the ground a mapped floor blocks every link, so a refused beacon counts as heard."""
         if self._radio_poll.due(now):
-            overheard = self._controller.telemetry().dropped.get("out_of_contact", 0)
             members = self._controller.situation().members
             recent = (members["robot"] != self._site.robot) & (members["age"] < RADIO_TIMEOUT / 3)
-            if overheard != self._overheard or recent.any():
+            if recent.any():
                 self._radio_seen = now
-            self._overheard = overheard
 
     def gauge(self, now: float) -> None:
         """Bring `endurance` up to date."""
@@ -187,9 +183,7 @@ class Senses:
             self._keeping_up = now
         isolation = 0.0
         if with_team and team > 1:
-            if self._silence_poll.due(now):
-                self._silence = self._controller.telemetry().silence
-            isolation = min(self._silence, now - self.joined_at)
+            isolation = min(self._controller.unanswered_for, now - self.joined_at)
         self.gauge(now)
         if site.error != self._judged_error:
             self._judged_error = site.error

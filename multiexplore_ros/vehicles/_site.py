@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.parameters import Parameters
-from multiexplore_ros.core.team import MISSING_AGE, Mode
+from multiexplore_ros.core.team import MISSING_AGE, Mode, Sign
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.vehicles.checks import _SIGMAS
 from multiexplore_ros.vehicles.ground import pads, surface_below
 from multiexplore_ros.vehicles.settings import FlightSettings
+
+_pads = lru_cache(maxsize=1)(pads)  # every robot of a simulated team asks for the same
 
 
 class Other(NamedTuple):
@@ -24,6 +26,8 @@ class Other(NamedTuple):
     position: Vec
     mode: Mode
     silent: bool
+    berth: float = 0.0  # m that the guard keeps from it, if it cannot give way
+    down: bool = False
 
     @property
     def steered(self) -> bool:
@@ -51,7 +55,7 @@ class Site:
     @cached_property
     def pads(self) -> list[Vec]:
         """Where each robot of the team stands."""
-        return pads(self.starts, self.world, self.parameters)
+        return list(_pads(tuple(self.starts), self.world, self.parameters))
 
     @property
     def margin(self) -> float:
@@ -70,12 +74,26 @@ class Site:
         self.world = world
         if self.stood_at is None:
             vars(self).pop("pads", None)
+            self.tell_home()
+
+    def tell_home(self) -> None:
+        others = list(self.pads)
+        x, y, _ = others.pop(self.robot)
+        self.controller.set_home((x, y, self.starts[self.robot][2]), others)
 
     def others(self) -> list[Other]:
+        """A robot that has lost its radio leaves out those that it gave up: they keep clear."""
         return [
-            Other(int(m["robot"]), as_vec(m["position"]), Mode(m["mode"]), m["age"] > MISSING_AGE)
+            Other(
+                int(m["robot"]),
+                as_vec(m["position"]),
+                Mode(m["mode"]),
+                m["age"] > MISSING_AGE,
+                float(m["berth"]),
+                bool(m["flags"] & Sign.DOWN),
+            )
             for m in self.controller.situation().members
-            if m["robot"] != self.robot
+            if m["robot"] != self.robot and (m["berth"] or m["age"] < self.parameters.lost_timeout)
         ]
 
     def surface(self, point: Vec) -> Vec:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum
 
 from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.safety._sites import is_level
-from multiexplore_ros.core.team import Mode, Presence
+from multiexplore_ros.core.team import Errand, Mode, Presence, Sign
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.vehicles._senses import Senses
@@ -21,6 +21,7 @@ from multiexplore_ros.vehicles.settings import FlightSettings
 
 STALE_SUPERVISION = 0.5  # s without an update, after which no setpoint is sent
 CHECK_PERIOD = 0.39  # s between the checks of a mission in which the vehicle reports nothing amiss
+RELIEF_TIME = 6.0  # s for which a robot that must leave waits for the others to link up without it
 
 
 class Phase(str, Enum):
@@ -60,6 +61,15 @@ class Sortie:
         self._controller, self._vehicle, self._robot = controller, vehicle, robot
         self._start, self._parameters, self._flight = starts[robot], parameters, flight
         self._site = Site(controller, robot, parameters, flight, world, starts=starts)
+        self._site.tell_home()
+        controller.errand = self._usual_errand = (
+            Errand.FINISH if flight.finish == "home" else Errand.WORK
+        )
+        controller.expect_landings(
+            flight.isolation_patience + flight.handover_time,
+            min(flight.landing_speed, parameters.cruise_speed),
+        )
+        self._ready_since = math.inf  # since when its planner has said that it may land
         self._senses = Senses(self._site)
         self.phase, self.reason = Phase.STARTING, ""
         self.state, self.has_map = VehicleState(), True
@@ -71,6 +81,7 @@ class Sortie:
         self._descent: Descent | None = None  # while the guard steers a landing
         self._why_landing = ""
         self._mission_wanted = self._in_mission = self._held = self._picked_up = False
+        self.objections: Callable[[], list[str]] = list  # further reasons not to take off
         self._landing_wanted = False  # before the vehicle has reported
         # What a landing calls must not be compiled in flight.
         is_level(world, self._site.surface(self._start), 0.0, 0.0)
@@ -107,6 +118,11 @@ class Sortie:
             self._fly(now)
         elif self.phase == Phase.OVERRIDDEN and senses.grounded:
             self._enter(now, Phase.LANDED, Mode.PASSIVE, self.reason)
+        controller, unsure = self._controller, senses.flown and senses.blind
+        controller.set_condition(
+            senses.grounded or self.phase == Phase.ARMING, unsure, self._site.error
+        )
+        controller.endurance = senses.endurance
 
     def send(self, now: float) -> None:
         """Pass the controller's setpoint on, unless supervision has stopped."""
@@ -128,7 +144,8 @@ class Sortie:
         pad = others.pop(self._robot)
         if any(math.dist(pad, other) < self._parameters.separation for other in others):
             return "there is no free ground under or beside its start: spread the starts out"
-        return "; ".join(refusals(self._evidence(now), self._flight, self._start, pad))
+        found = list(refusals(self._evidence(now), self._flight, self._start, pad))
+        return "; ".join(found + self.objections())
 
     # Changes of phase
 
@@ -211,11 +228,33 @@ class Sortie:
             self._ascend(now, self._climb, pause)
         elif pause:
             self._enter(now, Phase.HOLDING, Mode.HOLD, pause)
-        elif self._in_mission:
-            self._enter(now, Phase.MISSION, Mode.MISSION)
-            self._calm_until = now + CHECK_PERIOD
-        else:
+        elif not self._in_mission:
             self._wait(now)
+        elif not self._ends_mission(now):
+            self._enter(now, Phase.MISSION, Mode.MISSION, self._mission_reason())
+            self._calm_until = now + CHECK_PERIOD
+
+    def _mission_reason(self) -> str:
+        signs = self._controller.signs
+        if signs & Sign.LEAVING:
+            return f"leaving, with {self._senses.endurance:.0f} s of flight left"
+        return self._controller.policy_problem or ("going home" if signs & Sign.HOMING else "")
+
+    def _ends_mission(self, now: float) -> bool:
+        """Land if the planner is done. One that leaves alone waits until it relays for nobody."""
+        signs = self._controller.signs
+        self._ready_since = min(self._ready_since, now) if signs & Sign.READY else math.inf
+        if self._ready_since > now:
+            return False
+        reason = "the team is home"
+        if signs & Sign.LEAVING:
+            reason = f"low battery: {self._senses.endurance:.0f} s of flight left"
+            relays = len(self._controller.telemetry().protected) > 1
+            if relays and now - self._ready_since < RELIEF_TIME:
+                return False
+        at_home = signs & Sign.AT_HOME or not signs & Sign.LEAVING
+        self._land(now, reason, preferred=self._site.pads[self._robot] if at_home else None)
+        return True
 
     def _ascend(self, now: float, climb: Climb, pause: str) -> None:
         """A pause on the way up keeps the robot out of the team, unlike a hold."""
@@ -248,6 +287,7 @@ class Sortie:
         self, now: float, reason: str, reach: float = math.inf, preferred: Vec | None = None
     ) -> None:
         """Land under the guard, within `reach` m; on the spot `preferred` if that is free."""
+        reach = min(reach, self._controller.landing_reach())
         self._descent = Descent(now, self._site, reach, preferred, self._senses.endurance)
         self._why_landing = reason
         self._enter(now, Phase.LANDING, Mode.LANDING, self._landing_reason(self._descent))

@@ -26,7 +26,7 @@ def surface_below(world: World, point: Vec, parameters: Parameters) -> Vec:
 def _room(parameters: Parameters, margin: float) -> tuple[float, float]:
     """The room between two robots that each keep `margin`: side by side, and one over the other."""
     across = parameters.separation + 2 * margin
-    return across, across
+    return across, parameters.downwash * parameters.separation + 2 * margin
 
 
 def free_column(

@@ -239,7 +239,7 @@ class Descent:
             for other in self._site.others()
             if not other.silent
             and other.position[2] < position[2] - across / 2
-            and horizontal_distance(other.position, position) < across
+            and horizontal_distance(other.position, position) < across / (2 if other.down else 1)
         ]
 
     def _columns(self, point: Vec, margin: float) -> list[Disc]:
@@ -249,7 +249,9 @@ class Descent:
         for other in self._site.others():
             x, y, z = other.position
             gap = horizontal_distance(point, other.position)
-            if gap >= least:  # margins differ and vary, so a gap that the guard has kept will do
+            if other.berth:
+                discs.append((x, y, max(other.berth + 1.1 * margin, parameters.separation)))
+            elif gap >= least:  # margins differ and vary, so a gap that the guard has kept will do
                 discs.append((x, y, min(across, 0.999 * gap)))
             elif not (other.steered and z > point[2] + over / 2):
                 discs.append((x, y, across + parameters.max_tracking_error / 2))
@@ -259,7 +261,8 @@ class Descent:
         """A robot that is being steered past will be gone soon."""
         across, _ = _room(self._site.parameters, 0.0)
         return all(
-            other.steered or horizontal_distance(other.position, pad) >= across
+            other.steered
+            or horizontal_distance(other.position, pad) >= across / (2 if other.down else 1)
             for other in self._site.others()
         )
 

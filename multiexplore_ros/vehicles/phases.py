@@ -6,7 +6,7 @@ import math
 from enum import Enum
 from typing import NamedTuple
 
-from multiexplore_ros.core.team import Mode
+from multiexplore_ros.core.team import Errand, Mode
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.vehicles._sortie import FLYING, ON_GROUND, STALE_SUPERVISION, Phase, Sortie
@@ -22,6 +22,7 @@ class Command(str, Enum):
     RESUME = "resume"
     LAND = "land"
     STOP = "stop"  # cut the motors
+    HOME = "home"  # bring the whole team back to its pads, and land
 
 
 class Reply(NamedTuple):
@@ -41,7 +42,11 @@ class Supervisor(Sortie):
         """What a restarted controller must be told at once, or it would rejoin the mission."""
         if self.phase == Phase.LANDING or (self.phase == Phase.STARTING and self._landing_wanted):
             return Command.LAND
-        return Command.HOLD if self._held and self.phase in (Phase.STARTING, *FLYING) else None
+        if self.phase not in (Phase.STARTING, *FLYING):
+            return None
+        if self._held:
+            return Command.HOLD
+        return Command.HOME if self._controller.errand == Errand.HOME else None
 
     @property
     def located(self) -> bool:
@@ -99,14 +104,16 @@ class Supervisor(Sortie):
         if self.phase == Phase.STARTING and command in (Command.HOLD, Command.RESUME):
             self._held = command == Command.HOLD  # the vehicle may turn out to be in the air
             return Reply(True)
-        if self.phase in ON_GROUND:
+        if self.phase in ON_GROUND and (self.phase, command) != (Phase.STARTING, Command.HOME):
             return self._command_on_ground(now, command)
         if command != Command.TAKEOFF:
             self._held = command == Command.HOLD
         if command == Command.RESUME:
             self._senses.jump = ""
             self._escalation.forget(Cause.JUMP)
-        self._mission_wanted |= command == Command.START
+        if command == Command.HOME:
+            self._controller.errand = Errand.HOME
+        self._mission_wanted |= command in (Command.START, Command.HOME)
         return Reply(True, self._escalation.reason)
 
     def land(
@@ -136,6 +143,7 @@ class Supervisor(Sortie):
         self._mission_wanted = command == Command.START
         self._in_mission = self._held = self._picked_up = False
         self._escalation = Escalation(self._flight.recovery_time)
+        self._controller.errand = self._usual_errand
         self._senses.begin_flight()
         self._vehicle.engage(now)
         self._enter(now, Phase.ARMING, Mode.PASSIVE)

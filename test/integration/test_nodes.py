@@ -19,6 +19,7 @@ from std_msgs.msg import Bool, String
 from support.swarm import TIMEOUT, Swarm, write_scenario
 
 from multiexplore_ros import msg
+from multiexplore_ros.compat.protocol1 import beacon_wire
 from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.planning.ballot import Ballot
 from multiexplore_ros.core.planning.targets import Target
@@ -32,7 +33,7 @@ from multiexplore_ros.core.team import (
     Role,
     Situation,
 )
-from multiexplore_ros.nodes.common import beacon_wire, convert, graph, qos, topics
+from multiexplore_ros.nodes.common import convert, graph, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT
 from multiexplore_ros.nodes.simulation.lockstep import Conductor

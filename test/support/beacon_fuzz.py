@@ -12,12 +12,13 @@ from collections import Counter
 
 import numpy as np
 
+from multiexplore_ros.compat.protocol1 import beacon_wire
 from multiexplore_ros.core.controller import Controller, warm_up
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.team import TICKS_PER_UPDATE, Directive, Identity, Mode, Role
 from multiexplore_ros.core.world.world import World
-from multiexplore_ros.nodes.common import beacon_wire, convert
+from multiexplore_ros.nodes.common import convert
 
 STARTS = [(10.0, 10.0, 5.0), (13.0, 10.0, 5.0), (10.0, 13.0, 5.0), (7.0, 10.0, 6.0)]
 UPDATES = 150

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.signal import cont2discrete
 
-from multiexplore_ros.core.control import forces, guard
+from multiexplore_ros.compat.protocol1 import guard
+from multiexplore_ros.core.control import forces
 from multiexplore_ros.core.gains import filter_poles
 from multiexplore_ros.core.team import TICK
 

@@ -13,13 +13,14 @@ from rclpy.serialization import deserialize_message, serialize_message
 from support.beacon_fuzz import fly_one
 
 from multiexplore_ros import msg
+from multiexplore_ros.compat.protocol1 import beacon_wire
 from multiexplore_ros.core.connectivity.beacon import BEACON, NEWS
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.ballot import Ballot, Offer
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.planning.targets import Target
 from multiexplore_ros.core.team import MEMBER, Directive, Mode, Role, Situation
-from multiexplore_ros.nodes.common import beacon_wire, convert
+from multiexplore_ros.nodes.common import convert
 
 pytestmark = pytest.mark.ros
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from support.missions import explorer, scenario
 
-from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.targets import Progress, TargetState
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.world.voxels import Voxels
@@ -117,7 +116,6 @@ def test_judging_goes_on_when_a_robot_leaves_and_excepts_only_drift(kind, wind, 
     assert summary.statistics[nearest] == pytest.approx(0.27, abs=0.01)
 
 
-@pytest.mark.skipif(not hasattr(Parameters, "downwash"), reason="there is no such parameter")
 def test_steered_vehicles_keep_out_of_the_downwash():
     upper = (10.2, 10.0, 4.5)
     monitor = Monitor(scenario(upper, A, parameters={"downwash": 2}))

@@ -1,62 +1,161 @@
-"""The one message that controllers exchange. Its size does not depend on the team's."""
+"""The one message that controllers exchange. It never exceeds _BUDGET, however large the team.
+
+The record holds exactly what goes on the wire, where each list is cut to its count.
+"""
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Annotated
 
-from multiexplore_ros.core.team import MAX_ROBOTS
+from multiexplore_ros.core._records import (
+    F32,
+    I8,
+    I16,
+    U8,
+    Array,
+    Byte,
+    Id,
+    Long,
+    Packed,
+    Short,
+    Single,
+    dtype_of,
+)
 
-NEWS_PER_BEACON = 14
 LINKS_PER_NEWS = 12
 
-# What one robot said about itself, relayed hop by hop.
-NEWS = np.dtype(
-    [
-        ("sequence", "u4"),
-        ("position", "f4", 3),
-        ("velocity", "i2", 3),  # mm/s
-        ("target", "i2", 3),  # dm from `position`
-        ("age", "u2"),  # ms, when the beacon that carries it was sent
-        ("margin", "u2"),  # mm
-        ("robot", "u1"),
-        ("root", "u1"),
-        ("role", "u1"),
-        ("mode", "u1"),
-        ("flags", "u1"),
-        ("link_count", "u1"),
-        ("link_robots", "u1", LINKS_PER_NEWS),
-        ("link_weights", "u1", LINKS_PER_NEWS),  # 255 √W
-    ],
-    align=True,
-)
-FLAG_FIXED, FLAG_HAS_TARGET = 1, 2
+_BUDGET = 420  # bytes
+_MAX_FACES = 8
+_MAX_ECHOES, _MAX_NEWS, _MAX_DETAILS = 6, 12, 6
+_MAX_ANSWERS, _MAX_WALLS, _MAX_REGIONS = 24, 14, 4
 
-BEACON = np.dtype(
-    [
-        ("stamp", "f8"),  # s on the sender's own clock
-        ("echo_lag", "f8"),  # the sender's clock at receipt, less the stamp, for `echo_robot`
-        ("fleet", "u4"),
-        ("boot", "u4"),
-        ("vehicle", "f4", 3),  # measured position; decides whether the beacon is accepted
-        ("intent", "f4", 3),  # the velocity that the sender would like
-        ("prime_efficiency", "f4"),
-        ("crowding", "f4"),  # the product of the sender's separation factors
-        ("load", "f4"),  # Σ W (ν_i − ν_j)² over the sender's links
-        ("iterate", "f4"),  # power iteration: the sender's component
-        ("averages", "f4", 2),  # power iteration: consensus on the mean and the mean square
-        ("integrals", "f4", 2),
-        ("cost", "f4"),  # of the sender's route to the root
-        ("demand", "f4"),  # how much the sender's branch of the tree needs more relays
-        ("epoch", "u4"),
-        ("wave", "u4"),
-        ("depth", "u2"),
-        ("parent", "i2"),
-        ("candidate", "i2"),
-        ("echo_robot", "i2"),
-        ("protocol", "u1"),
-        ("news_count", "u1"),
-        ("held", "u1", MAX_ROBOTS // 8),  # bit set of the links that the sender protects
-        ("news", NEWS, NEWS_PER_BEACON),  # the first is the sender's own
-    ],
-    align=True,
-)
+
+class _News(Packed):
+    """What one robot said about itself, relayed hop by hop."""
+
+    robot: Byte
+    boot: Byte
+    sequence: Short  # its clock, in updates
+    age: Short  # ms at most, when the beacon that carries it was sent
+    signs: Short
+    cell: Annotated[Array, I16, 3]  # its position, on a grid that wraps round
+    velocity: Annotated[Array, I8, 3]  # hundredths of the top speed
+    intent: Annotated[Array, I8, 3]  # the velocity that it would like
+    margins: Annotated[Array, U8, 3]  # a Margin, on a logarithmic scale
+    root: Byte
+    duty: Byte  # role + 4 × mode
+
+
+class _Edge(Packed):
+    robot: Byte
+    weight: Byte  # 255 √W
+
+
+class _Detail(Packed):
+    """The rest of a robot's news, on which no safety depends."""
+
+    robot: Byte
+    sequence: Short
+    target: Annotated[Array, I16, 3]  # a cell
+    count: Byte
+    edges: Annotated[list[_Edge], LINKS_PER_NEWS]
+
+
+class _Echo(Packed):
+    """The sender has heard this news."""
+
+    robot: Byte
+    sequence: Short
+
+
+class _Letter(Packed):
+    """From one end of an agreement to the other, perhaps through third robots."""
+
+    origin: Byte
+    target: Byte
+    via: Byte  # who is to pass it on
+    session: Byte  # the sum of both ends' boot numbers
+    marks: Byte
+    number: Short
+
+
+class _Answer(_Letter):
+    """The follower has seen proposals up to `number`, and obeys `taken`."""
+
+    taken: Short
+
+
+class _Wall(_Letter):
+    """A proposal for separation: the plane normal · x = offset, with the leader behind it."""
+
+    normal: Annotated[Array, I8, 3]  # zero: no plane, but the rule for strangers
+    offset: Single
+    extra: Byte  # of its thickness on either side, on the scale of the margins
+
+
+class _Face(Packed):
+    normal: Annotated[Array, I16, 3]  # out of the region
+    offset: Annotated[int, I16]
+
+
+class _Region(_Letter):
+    """A proposal for a link: a convex region, which is a ball, a capsule and faces at once.
+
+    Lengths are steps from the centre. A girth of zero proposes to let the link go, in a tree.
+    """
+
+    centre: Annotated[Array, F32, 3]
+    ends: Annotated[Array, I16, 6]  # of the capsule; or that tree's epoch and root
+    girth: Short
+    count: Byte
+    faces: Annotated[list[_Face], _MAX_FACES]
+
+
+class _Beacon(Packed):
+    protocol: Byte
+    fleet: Long
+    boot: Long
+    own: _News
+    position: Annotated[Array, F32, 3]
+    velocity: Annotated[Array, I16, 3]  # mm/s
+    prime_efficiency: Byte  # in 255ths, like the next
+    demand: Byte  # how much the sender's branch of the tree needs more relays
+    crowding: Single  # the product of the sender's separation factors
+    load: Single  # Σ W (ν_i − ν_j)² over the sender's links
+    epoch: Short
+    wave: Long
+    cost: Short  # of the sender's route to the root, in 256ths
+    parent: Id
+    heir: Id  # the one child that a leaving root keeps
+    wanted: Byte  # the robot whose news the sender needs most
+    part: Byte  # of the fleet's description, in turn
+    digest: Short  # of that part; 0 if unknown
+    iterates: Byte  # 1 if `iteration` is sent
+    echo_count: Byte
+    news_count: Byte
+    detail_count: Byte
+    answer_count: Byte
+    wall_count: Byte
+    region_count: Byte
+    iteration: Annotated[Array, F32, 5]  # power iteration: iterate, averages, integrals
+    echoes: Annotated[list[_Echo], _MAX_ECHOES]
+    news: Annotated[list[_News], _MAX_NEWS]
+    details: Annotated[list[_Detail], _MAX_DETAILS]
+    answers: Annotated[list[_Answer], _MAX_ANSWERS]
+    walls: Annotated[list[_Wall], _MAX_WALLS]
+    regions: Annotated[list[_Region], _MAX_REGIONS]
+
+
+BEACON = dtype_of(_Beacon)
+
+
+def _size(record: type) -> int:
+    return dtype_of(record).itemsize
+
+
+_ITERATION_SIZE = BEACON["iteration"].itemsize
+_HEADER_SIZE = BEACON.fields["iteration"][1]  # type: ignore[index]
+_ECHO_SIZE, _NEWS_SIZE, _ANSWER_SIZE = _size(_Echo), _size(_News), _size(_Answer)
+_WALL_SIZE, _FACE_SIZE, _EDGE_SIZE = _size(_Wall), _size(_Face), _size(_Edge)
+_REGION_SIZE = _size(_Region) - _MAX_FACES * _FACE_SIZE  # without its faces
+_DETAIL_SIZE = _size(_Detail) - LINKS_PER_NEWS * _EDGE_SIZE  # without its edges

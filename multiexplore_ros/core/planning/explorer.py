@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from multiexplore_ros.core.planning._homing import Homing
 from multiexplore_ros.core.planning.astar import HemmedIn, NoPath
 from multiexplore_ros.core.planning.bids import prime_bid
 from multiexplore_ros.core.planning.members import in_role, stations, teammates
@@ -32,10 +33,11 @@ class Explorer:
         self.directive = _IDLE
         self.visit: Visit | None = None
         self.regroup = Regroup(identity.robot, identity.fixed)
+        self.homing = Homing(identity.robot, identity.fixed)
         self._identity = identity
         self._robot = identity.robot
         self._chart = chart
-        self._queue = queue
+        self._queue = self._targets = queue  # the first is the way home, while the team goes there
         self._election = election
         self._speed = speed
         self._is_prime = False
@@ -52,18 +54,26 @@ class Explorer:
             return self.regroup.stuck
         return self.visit.recovery.stuck if self.visit else self._hemmed_in
 
-    def update(self, now: float, dt: float, situation: Situation) -> None:
-        """Go on by dt seconds."""
+    @property
+    def _paused(self) -> bool:
+        return self.regroup.paused or self.homing.yields
+
+    def update(self, now: float, dt: float, situation: Situation, busy: bool = False) -> None:
+        """Go on by dt seconds. The robot is `busy` if it has targets, or expects some."""
+        self.homing.update(dt, self._chart, situation, busy)
+        self._turn_to(self.homing.queue if self.homing.homeward else self._targets)
         is_anchor = self.visit is not None and self.visit.anchored
         self.regroup.update(dt, self._chart, situation, free=not is_anchor)
         if self.visit is not None:
             self._go_on(now, dt, situation, self.visit)
-        may_travel = situation.mode == Mode.MISSION and not self.regroup.paused
+        may_travel = situation.mode == Mode.MISSION and not self._paused
         self._retry_in -= dt
         if may_travel and self.visit is None and self._retry_in <= 0:
             self._begin(situation)
         self._take_part(now, situation)
         directive = self._direct()
+        if self.homing.signs:
+            directive = directive._replace(signs=int(self.homing.signs))
         if directive != self.directive:
             self.directive = directive
 
@@ -78,6 +88,13 @@ class Explorer:
         except NoPath as error:
             if self.visit.entry is self._queue.head:
                 self._fail(self.visit.entry, error, "the map changed: ")
+
+    def _turn_to(self, queue: TargetQueue) -> None:
+        if queue is not self._queue:
+            if self.visit is not None and self.visit.entry is self._queue.head:
+                self._queue.mark(self.visit.entry, TargetState.QUEUED, "the team is going home")
+            self._end_visit()
+            self._queue = queue
 
     def _begin(self, situation: Situation) -> None:
         self._hemmed_in = None
@@ -107,7 +124,7 @@ class Explorer:
             elif visit.is_adrift and situation.mode == Mode.MISSION:
                 self._queue.mark(visit.entry, TargetState.QUEUED, "the robot left the target")
                 self._end_visit()
-        elif situation.mode == Mode.HOLD or self.regroup.paused:
+        elif situation.mode == Mode.HOLD or self._paused:
             self._was_paused = True
             if self.regroup.stuck:
                 self._step_down()
@@ -192,9 +209,12 @@ class Explorer:
             return Directive(
                 role, search.path, search.goal, min(search.speed, self._speed), lead=True
             )
+        escort = self.homing.journey
+        if escort is not None and not self.regroup.paused:
+            return Directive(role, escort.path, escort.goal, self._speed, lead=True)
         if visit is None:
             return _IDLE
-        if self.regroup.paused:
+        if self._paused:
             return Directive(role)
         return Directive(role, path, target, speed, lead=self._is_prime)
 

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from multiexplore_ros.core.connectivity.gate import in_contact
-from multiexplore_ros.core.connectivity.membership import landing_time
-from multiexplore_ros.core.control.limits import wreck_berth
 from multiexplore_ros.core.planning.astar import NoPath, PathFinder
-from multiexplore_ros.core.planning.members import places, silent
+from multiexplore_ros.core.planning.members import _keep_outs, places, silent
 from multiexplore_ros.core.planning.path import ARC, POSITION, Path
 from multiexplore_ros.core.world.world import World, as_vec
 
@@ -24,8 +23,6 @@ if TYPE_CHECKING:
 _MEASURE_PERIOD = 0.2  # s between looks at the distance from the path
 _REPLAN_PERIOD = 1.0  # s, at least, between plans of a robot that is dragged away
 _SILENT_BERTH = 1.4  # separations that a path keeps from where a robot fell silent
-_COLUMN = 4  # spheres, one below the other, for a silent robot that its autopilot may be landing
-_WRECK_SLACK = 1.15  # times what the guard keeps from the ground below a silent robot
 _CROWD_BERTH = 1.5  # separations that a detour keeps from the robots in the way
 _PROGRESS_STEP = 0.1  # of R_s; less than this is jostling, not progress
 
@@ -37,6 +34,19 @@ class Chart:
         self.parameters = parameters
         self.world = world
         self.finder = finder or PathFinder(world, parameters)
+        self._wide: tuple[float, PathFinder] | None = None  # with the margin that it is for
+
+    def _finders(self, margin: float) -> list[PathFinder]:
+        """The usual finder, after one for a margin that has outgrown it."""
+        parameters = self.parameters
+        if margin < 3 * parameters.tracking_margin:
+            return [self.finder]
+        if self._wide is None or not 0.6 < margin / self._wide[0] < 1.2:
+            room = parameters.sensing_range - 1.25 * parameters.separation
+            half = min(0.6 * margin, 0.49 * parameters.target_radius, 0.24 * room, 10.0)
+            wide = dataclasses.replace(parameters, tracking_margin=half)
+            self._wide = margin, PathFinder(self.world, wide)
+        return [self._wide[1], self.finder]
 
     def in_contact(self, a: Vec, b: Vec) -> bool:
         """Whether a and b are within range and line of sight."""
@@ -65,22 +75,19 @@ class Journey:
 
     def replan(self, situation: Situation, crowd: Sequence[Vec] = ()) -> None:
         """Plan from where the robot is, round silent robots and the crowd. Raises NoPath."""
-        finder, separation = self._chart.finder, self._chart.parameters.separation
+        *wide, finder = self._chart._finders(situation.margin)
+        separation = self._chart.parameters.separation
         lost, berth = places(silent(situation)), _SILENT_BERTH * separation
-        spheres = [(place, berth) for place in lost]
-        floor = float(self._chart.world.low[2])
-        wreck = _WRECK_SLACK * wreck_berth(separation, self._chart.parameters.obstacle_clearance)
-        spheres += [((x, y, floor), wreck) for x, y, _ in lost]
-        for (x, y, z), age in zip(lost, silent(situation)["age"].tolist(), strict=True):
-            if age < landing_time(z - floor):
-                spheres += [((x, y, z - k * berth), berth) for k in range(1, _COLUMN)]
-        if crowd:  # the stall may come from a silent robot that flew on before it stopped
-            spheres += [(place, 2 * berth) for place in lost]
-        spheres += [(place, _CROWD_BERTH * separation) for place in crowd]
+        spheres = _keep_outs(situation, berth, float(self._chart.world.low[2]))
+        spheres += [(place, _CROWD_BERTH * separation + 2 * situation.margin) for place in crowd]
 
         def plan(end: Vec, tolerance: float) -> Path:
             avoid = [(place, min(size, 0.9 * math.dist(place, end))) for place, size in spheres]
-            return finder.plan(situation.point, end, tolerance, [s for s in avoid if s[1] > 0])
+            avoid = [sphere for sphere in avoid if sphere[1] > 0]
+            for each in wide:
+                with contextlib.suppress(NoPath):
+                    return each.plan(situation.point, end, tolerance, avoid)
+            return finder.plan(situation.point, end, tolerance, avoid)
 
         end = (
             self.goal
@@ -126,11 +133,6 @@ class Journey:
         if _is_blocked(self.path, self.remaining, old, chart):
             self.replan(situation)
             self.restart_watch()
-
-
-def warm_up() -> None:
-    """Compile or load the controller's kernels that a journey calls."""
-    landing_time(wreck_berth(1.0, 1.0))
 
 
 def _step_aside(goal: Vec, lost: Sequence[Vec], berth: float, tolerance: float) -> Vec:

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from multiexplore_ros.core.team import MISSING_AGE, Mode, Presence, Role, Situation
+import numpy as np
+
+from multiexplore_ros.core.team import MISSING_AGE, Mode, Presence, Role, Sign, Situation
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Records, Vec
+
+_MOST_SPHERES = 12  # for one column
 
 
 def robots_in(mask: int) -> list[int]:
@@ -40,7 +44,8 @@ def silent(situation: Situation) -> Records:
     """Members that fell silent in flight, and may still be in the air."""
     members = situation.members
     was_flying = (members["mode"] != Mode.LANDING) & (members["mode"] != Mode.PASSIVE)
-    return members[(members["presence"] != Presence.PRESENT) & was_flying]
+    unheard = (members["presence"] != Presence.PRESENT) & (members["age"] >= MISSING_AGE)
+    return members[unheard & was_flying]
 
 
 def hears_nobody(situation: Situation, robot: int) -> bool:
@@ -48,8 +53,7 @@ def hears_nobody(situation: Situation, robot: int) -> bool:
     if situation.present != 1 << robot:
         return False
     others = situation.members[situation.members["robot"] != robot]
-    heard = (others["presence"] != Presence.MISSING) & (others["age"] < MISSING_AGE)
-    return len(silent(situation)) > 0 and not heard.any()
+    return len(silent(situation)) > 0 and not (others["age"] < MISSING_AGE).any()
 
 
 def stations(situation: Situation) -> list[Vec]:
@@ -62,3 +66,21 @@ def count_flyers(situation: Situation) -> int:
     """How many mobile robots the team still counts on."""
     members = situation.members
     return int((~members["fixed"] & (members["presence"] != Presence.GONE)).sum())
+
+
+def _showing(members: Records, sign: int) -> Records:
+    """Those that show any of these signs."""
+    return members[members["flags"] & sign != 0]
+
+
+def _keep_outs(situation: Situation, least: float, floor: float) -> list[tuple[Vec, float]]:
+    """Spheres that cover the berths of members that cannot give way, or that are silent."""
+    members, spheres = situation.members, []
+    quiet = np.isin(members["robot"], silent(situation)["robot"])
+    for row in members[(members["berth"] > 0) | quiet]:
+        x, y, z = row["position"].tolist()
+        radius = 1.15 * (row["berth"] + situation.margin) if row["berth"] else least
+        step = max(radius, (z - floor) / _MOST_SPHERES)
+        count = 1 if row["flags"] & Sign.DOWN else int(max(z - floor, 0) / step) + 2
+        spheres += [((x, y, z - k * step), radius) for k in range(count)]
+    return spheres

@@ -14,9 +14,10 @@ from multiexplore_ros.core.planning.election import Election
 from multiexplore_ros.core.planning.exchange import Exchange
 from multiexplore_ros.core.planning.explorer import Explorer
 from multiexplore_ros.core.planning.journey import Chart
+from multiexplore_ros.core.planning.members import teammates
 from multiexplore_ros.core.planning.queue import MAX_QUEUE, Entry, TargetQueue
 from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
-from multiexplore_ros.core.team import Directive, Identity, Mode, Role, Situation
+from multiexplore_ros.core.team import Directive, Identity, Mode, Role, Sign, Situation
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.parameters import Parameters
@@ -45,6 +46,7 @@ class Planner:
     ) -> None:
         """`cruise_speed` is this robot's, in m/s; 0 stands for the team's."""
         self.directive = Directive()  # a new object whenever it changes
+        self.expects_more = False  # targets are yet to come, so the team must not go home
         self._identity = identity
         self._chart = Chart(parameters, world, finder)
         self._check_speed(cruise_speed)
@@ -139,6 +141,7 @@ class Planner:
         if (
             before is None
             or self._queue.head is not None
+            or self.directive.signs
             or situation.missing
             or situation.missing != before.missing
             or situation.present != before.present
@@ -162,7 +165,9 @@ class Planner:
             return None
         dt = min(self._observed_at - self._counted_until, _LONGEST_GAP)
         self._counted_until = self._observed_at
-        self._explorer.update(now, dt, situation)
+        if self._explorer.homing.leaving and self._queue.head is not None:
+            self._hand_over(now, situation)
+        self._explorer.update(now, dt, situation, self.pending > 0 or self.expects_more)
         self.directive = self._explorer.directive
         if self._allocation.busy:
             self._allocation.update(now, situation.present, situation.missing, self._cost)
@@ -207,6 +212,18 @@ class Planner:
         self._allocation.restore(now, snapshot["offers"])
         self._wake = -math.inf
 
+    def _hand_over(self, now: float, situation: Situation) -> None:
+        """Put this robot's targets up for auction, if anyone is left to take them."""
+        team = teammates(situation, self._identity.robot)
+        if (
+            team["flags"] & (Sign.FIXED | Sign.LEAVING) == 0
+        ).any() and not self.directive.signs & Sign.READY:
+            for entry in list(self._queue):
+                left = max(entry.deadline - now, 1e-3)
+                self._queue._give_away(entry, "handed over: its battery is low")
+                self._allocation.waiting._forget(entry.target.id)
+                self._allocation.add(now, dataclasses.replace(entry.target, expires_in=left))
+
     def _admit(self, target: Target, own: bool) -> Target:
         """The target with an id, if it passes the checks that need no planning."""
         if own and self._identity.fixed:
@@ -248,6 +265,8 @@ class Planner:
         if situation is None or situation.mode not in (Mode.MISSION, Mode.HOLD):
             return math.inf
         if self._identity.fixed or len(self._queue) >= MAX_QUEUE or self.stuck:
+            return math.inf
+        if self._explorer.homing.leaving:
             return math.inf
         queued = (entry.target for entry in self._queue)
         return time_to_reach(situation.point, queued, offer.position, self._speed)

@@ -129,6 +129,14 @@ class TargetQueue:
             del self._finished[next(iter(self._finished))]
         self.revision += 1
 
+    def _give_away(self, entry: Entry, reason: str) -> None:
+        """Cancel a target, and forget it, so that this robot does not claim it in the auction."""
+        self.close(entry, TargetState.CANCELLED, reason)
+        self._forget(entry.target.id)
+
+    def _forget(self, id: str) -> None:
+        self._finished.pop(id, None)
+
     def expire(self, now: float, spared: Entry | None = None) -> None:
         """Close the targets whose time is up."""
         if now < self.next_deadline:

@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Vec
 
 RELAY_SPAN = 0.8  # of R_s: what each robot adds to a relay chain
+_LEAST_ARRIVAL = 0.4  # of R_z, however wide the margin
 
 
 def arrival_radius(parameters: Parameters, margin: float) -> float:
     """How near its target, in m, a traveler anchors: well inside R_z, where f_anchor is finite."""
-    return 0.9 * (parameters.target_radius - 2 * margin)
+    radius = parameters.target_radius
+    return max(0.9 * (radius - 2 * margin), _LEAST_ARRIVAL * radius)
 
 
 def visit_tolerance(parameters: Parameters) -> float:

@@ -17,7 +17,7 @@ from multiexplore_ros.core.planning.members import (
     silent,
     teammates,
 )
-from multiexplore_ros.core.team import Role
+from multiexplore_ros.core.team import Role, Sign
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.team import Situation
@@ -35,7 +35,7 @@ class Recovery:
         self.stuck: str | None = None
         self._robot = robot
         self._stalls = 0
-        self._failures = 0  # stalls that no anchor explains
+        self._failures = 0  # stalls that no anchor explains, nor a robot that is yet to land
         self._nearest = math.inf  # the least remaining length at any stall
         self._latest = math.inf  # the remaining length at the last stall
         self._retreat_left = 0.0
@@ -63,8 +63,10 @@ class Recovery:
         team = teammates(situation, self._robot)
         anchors = places(in_role(team, Role.ANCHOR))
         self._stalls += 1
-        self._failures += not anchors
-        is_stuck = not anchors and self._failures >= STUCK_AFTER
+        members = situation.members
+        passing = anchors or ((members["berth"] > 0) & (members["flags"] & Sign.DOWN == 0)).any()
+        self._failures += not passing
+        is_stuck = not passing and self._failures >= STUCK_AFTER
         self.stuck = _diagnosis(chart, situation, journey) if is_stuck else None
         if self._stalls % 3 == 2:
             self.penalty += PENALTY

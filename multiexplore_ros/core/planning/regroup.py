@@ -14,8 +14,13 @@ from typing import TYPE_CHECKING
 
 from multiexplore_ros.core.planning.astar import NoPath
 from multiexplore_ros.core.planning.journey import Chart, Journey
-from multiexplore_ros.core.planning.members import hears_nobody, places_by_robot, robots_in
-from multiexplore_ros.core.team import Mode, Presence, Role
+from multiexplore_ros.core.planning.members import (
+    _showing,
+    hears_nobody,
+    places_by_robot,
+    robots_in,
+)
+from multiexplore_ros.core.team import MISSING_AGE, Mode, Presence, Role, Sign
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.parameters import Parameters
@@ -39,7 +44,7 @@ class Regroup:
         self.stuck: str | None = None
         self._robot = robot
         self._fixed = fixed
-        self._missing = 0
+        self._missing = self._held = 0
         self._elapsed = 0.0  # s since the pause began
         self._idle = 0.0  # s since a seeker was last out
         self._unthought = 0.0  # s
@@ -71,7 +76,12 @@ class Regroup:
     def _think(self, dt: float, chart: Chart, situation: Situation, free: bool) -> None:
         members = situation.members
         team = members[members["presence"] == Presence.PRESENT]
-        lost = self._left_to_search(chart, team, members[members["presence"] == Presence.MISSING])
+        missing = members[members["presence"] == Presence.MISSING]
+        held = len(_showing(missing, Sign.HELD))
+        if held != self._held:  # its agreements may be what held the seekers back
+            self._held = held
+            self._failures.clear()
+        lost = self._left_to_search(chart, team, missing[missing["flags"] & Sign.HELD == 0])
         team = team[~team["fixed"] & (team["role"] != Role.ANCHOR) & (team["mode"] == Mode.MISSION)]
         seekers = team["robot"][team["has_target"] & (team["robot"] != self._robot)].tolist()
         self._elapsed += dt
@@ -103,6 +113,7 @@ class Regroup:
 
         earshot, likely = _earshot(chart.parameters), _LIKELY_HEARD * chart.parameters.sensing_range
         self._searched |= {robot for robot in lost.keys() - self._searched if heard(robot, earshot)}
+        self._searched -= set(missing["robot"][missing["age"] < MISSING_AGE].tolist())  # unlinked
         left = lost.keys() - self._searched
         unheard = {robot for robot in left if not heard(robot, likely)}
         return {robot: lost[robot] for robot in sorted(unheard or left)}

@@ -57,7 +57,8 @@ class Visit:
     def dwell(self, dt: float, situation: Situation) -> None:
         """Count dt seconds at anchor. The dwell starts again if the vehicle leaves the ball."""
         # An operator may use the whole ball; the guard then keeps the margin.
-        radius = self._parameters.target_radius - (0.0 if situation.piloted else situation.margin)
+        radius = self._parameters.target_radius
+        radius -= 0.0 if situation.piloted else min(situation.margin, radius / 2)
         inside = math.dist(situation.vehicle, self.journey.goal) < radius
         self._dwelt = self._dwelt + dt if inside and self._was_inside else 0.0
         self._adrift = 0.0 if inside or situation.piloted else self._adrift + dt

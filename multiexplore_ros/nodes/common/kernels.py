@@ -6,7 +6,7 @@ import numpy as np
 
 from multiexplore_ros.core.connectivity.gate import in_contact
 from multiexplore_ros.core.parameters import Parameters
-from multiexplore_ros.core.planning import astar, journey
+from multiexplore_ros.core.planning import astar
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.octomap import decode_message, encode_binary
@@ -33,7 +33,6 @@ def warm_up_control() -> None:
 def warm_up_planning() -> None:
     """Every kernel that a planner calls."""
     astar.warm_up()
-    journey.warm_up()
     in_contact(World(_ROOM, _WALL), Parameters(), _START, _GOAL)
 
 

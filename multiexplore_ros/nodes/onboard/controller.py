@@ -14,12 +14,13 @@ from std_msgs.msg import String
 
 import multiexplore_ros.msg as msg
 import multiexplore_ros.srv as srv
+from multiexplore_ros.compat.protocol1 import beacon_wire
 from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.members import robots_in
 from multiexplore_ros.core.team import TICK, UPDATE_PERIOD, Directive, Presence, Situation
-from multiexplore_ros.nodes.common import beacon_wire, convert, qos, topics
+from multiexplore_ros.nodes.common import convert, qos, topics
 from multiexplore_ros.nodes.common.kernels import warm_up_control
 from multiexplore_ros.nodes.common.shell import _When, run_node
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode

@@ -10,10 +10,11 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
 import multiexplore_ros.msg as msg
+from multiexplore_ros.compat.protocol1 import beacon_wire
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.formats.scenario import Scenario
-from multiexplore_ros.nodes.common import beacon_wire, qos, topics
+from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.sim._air import Air
 from multiexplore_ros.sim.radio import Radio

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from multiexplore_ros.compat.protocol1.beacon import BEACON, NEWS
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity.beacon import BEACON, NEWS
 from multiexplore_ros.core.team import MAX_ROBOTS, NOBODY, Identity, Mode
 from multiexplore_ros.core.vectors import Record
 

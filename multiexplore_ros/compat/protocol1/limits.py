@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from multiexplore_ros.compat.protocol1.guard import (
+    add_limit,
+    reach,
+    stopping_distance,
+    worst_advance,
+)
+from multiexplore_ros.compat.protocol1.membership import HIDDEN_HORIZON, deaf, landing_time
+from multiexplore_ros.compat.protocol1.network import SILENT_AGE, flies_with_team
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity.membership import HIDDEN_HORIZON, deaf, landing_time
-from multiexplore_ros.core.connectivity.network import SILENT_AGE, flies_with_team
 from multiexplore_ros.core.connectivity.weights import smooth_step
-from multiexplore_ros.core.control.guard import add_limit, reach, stopping_distance, worst_advance
 from multiexplore_ros.core.control.reference_filter import corner_cut
 from multiexplore_ros.core.parameters import SPEED_LIMIT_FACTOR
 from multiexplore_ros.core.team import UPDATE_PERIOD, Mode, Role

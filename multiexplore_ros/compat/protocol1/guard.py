@@ -13,8 +13,8 @@ from __future__ import annotations
 
 import math
 
+from multiexplore_ros.compat.protocol1.motion import MAX_LIMITS
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.control.motion import MAX_LIMITS
 from multiexplore_ros.core.team import TICK, UPDATE_PERIOD
 from multiexplore_ros.core.vectors import (
     Record,

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from multiexplore_ros.compat.protocol1.beacon import FLAG_FIXED, FLAG_HAS_TARGET
+from multiexplore_ros.compat.protocol1.limits import set_limits
+from multiexplore_ros.compat.protocol1.membership import survey
+from multiexplore_ros.compat.protocol1.network import flies_with_team
+from multiexplore_ros.compat.protocol1.outbox import compose
+from multiexplore_ros.compat.protocol1.steering import steer
+from multiexplore_ros.compat.protocol1.tree import leave_tree, maintain_tree
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity.beacon import FLAG_FIXED, FLAG_HAS_TARGET
 from multiexplore_ros.core.connectivity.link_state import solve_link_state
-from multiexplore_ros.core.connectivity.membership import survey
-from multiexplore_ros.core.connectivity.network import flies_with_team
-from multiexplore_ros.core.connectivity.outbox import compose
 from multiexplore_ros.core.connectivity.power_iteration import iterate_power
-from multiexplore_ros.core.connectivity.tree import leave_tree, maintain_tree
 from multiexplore_ros.core.connectivity.weights import lambda2_gradient, weigh_links
 from multiexplore_ros.core.control.forces import connectivity_force
-from multiexplore_ros.core.control.limits import set_limits
-from multiexplore_ros.core.control.steering import steer
 from multiexplore_ros.core.team import UPDATE_PERIOD, Mode
 from multiexplore_ros.core.vectors import (
     ZERO,

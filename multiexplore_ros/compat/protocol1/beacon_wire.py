@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from rosidl_parser.definition import Array
 
-from multiexplore_ros.core.connectivity.beacon import BEACON
+from multiexplore_ros.compat.protocol1.beacon import BEACON
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import Records
 from multiexplore_ros.msg import Beacon

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from multiexplore_ros.compat.protocol1.guard import STALE_UPDATE, permitted, velocity_change
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.control.forces import anchor_force, path_point, travel_force
-from multiexplore_ros.core.control.guard import STALE_UPDATE, permitted, velocity_change
 from multiexplore_ros.core.control.reference_filter import filter_step
 from multiexplore_ros.core.planning.path import refine_arc
 from multiexplore_ros.core.team import TICK, Mode

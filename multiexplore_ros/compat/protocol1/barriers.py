@@ -6,9 +6,9 @@ that is in the way step aside.
 
 from __future__ import annotations
 
+from multiexplore_ros.compat.protocol1.limits import nearest_place
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity.weights import smooth_step
-from multiexplore_ros.core.control.limits import nearest_place
 from multiexplore_ros.core.vectors import (
     ZERO,
     Floats,

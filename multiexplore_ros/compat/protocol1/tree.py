@@ -15,11 +15,11 @@ opens at its weakest. Three rules keep it whole when messages are late or lost:
 
 from __future__ import annotations
 
+from multiexplore_ros.compat.protocol1.beacon import FLAG_HAS_TARGET
+from multiexplore_ros.compat.protocol1.inbox import newer
+from multiexplore_ros.compat.protocol1.membership import SPLIT_PATIENCE, in_my_tree
+from multiexplore_ros.compat.protocol1.network import SILENT_AGE
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity.beacon import FLAG_HAS_TARGET
-from multiexplore_ros.core.connectivity.inbox import newer
-from multiexplore_ros.core.connectivity.membership import SPLIT_PATIENCE, in_my_tree
-from multiexplore_ros.core.connectivity.network import SILENT_AGE
 from multiexplore_ros.core.team import MISSING_AGE, NOBODY, Presence, Role
 from multiexplore_ros.core.vectors import Record, Vec, clamp, dot, sub, unit, vec
 

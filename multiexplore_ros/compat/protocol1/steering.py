@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.control.assist import follow_parent, make_room, sidestep
-from multiexplore_ros.core.control.barriers import (
+from multiexplore_ros.compat.protocol1.assist import follow_parent, make_room, sidestep
+from multiexplore_ros.compat.protocol1.barriers import (
     link_barrier,
     obstacle_barrier,
     separation_barrier,
 )
+from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.control.efficiency import (
     adaptive_gain,
     direction_alignment,

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from multiexplore_ros.compat.protocol1.beacon import FLAG_FIXED, FLAG_HAS_TARGET
+from multiexplore_ros.compat.protocol1.network import NEIGHBOUR_AGE, SILENT_AGE, flies_with_team
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity.beacon import FLAG_FIXED, FLAG_HAS_TARGET
-from multiexplore_ros.core.connectivity.network import NEIGHBOUR_AGE, SILENT_AGE, flies_with_team
 from multiexplore_ros.core.team import MISSING_AGE, Mode, Presence
 from multiexplore_ros.core.vectors import (
     Record,

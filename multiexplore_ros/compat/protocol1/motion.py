@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from multiexplore_ros.core.connectivity.network import NETWORK
+from multiexplore_ros.compat.protocol1.network import NETWORK
 from multiexplore_ros.core.gains import GAINS
 from multiexplore_ros.core.world.sight import MAX_CONTACTS
 

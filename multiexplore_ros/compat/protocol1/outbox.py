@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import math
 
+from multiexplore_ros.compat.protocol1.beacon import (
+    LINKS_PER_NEWS,
+    NEWS_PER_BEACON,
+    PROTOCOL_VERSION,
+)
+from multiexplore_ros.compat.protocol1.inbox import least_lag
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity.beacon import LINKS_PER_NEWS, NEWS_PER_BEACON
-from multiexplore_ros.core.connectivity.inbox import least_lag
-from multiexplore_ros.core.team import NOBODY, PROTOCOL_VERSION
+from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.vectors import Record, clamp
 
 NEARBY_NEWS = 5  # places kept for close robots, which a neighbour round a corner must not hit

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from multiexplore_ros.compat.protocol1.beacon import (
+    LINKS_PER_NEWS,
+    NEWS_PER_BEACON,
+    PROTOCOL_VERSION,
+)
+from multiexplore_ros.compat.protocol1.network import DROP_REASONS, NEIGHBOUR_AGE
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity.beacon import LINKS_PER_NEWS, NEWS_PER_BEACON
 from multiexplore_ros.core.connectivity.gate import linked
-from multiexplore_ros.core.connectivity.network import DROP_REASONS, NEIGHBOUR_AGE
-from multiexplore_ros.core.team import MAX_ROBOTS, MISSING_AGE, NOBODY, PROTOCOL_VERSION, Mode, Role
+from multiexplore_ros.core.team import MAX_ROBOTS, MISSING_AGE, NOBODY, Mode, Role
 from multiexplore_ros.core.vectors import Record, Vec, clamp, distance, norm, vec
 from multiexplore_ros.core.world.tree import Obstacles
 

@@ -8,9 +8,9 @@ the middle of a link that is too short for the child's wishes.
 
 from __future__ import annotations
 
+from multiexplore_ros.compat.protocol1.limits import nearest_place
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity.weights import smooth_step
-from multiexplore_ros.core.control.limits import nearest_place
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.vectors import (
     TINY,

@@ -1,0 +1,139 @@
+"""The second half of an update: from a wish to forces, limits and the beacon."""
+
+from __future__ import annotations
+
+import math
+
+from multiexplore_ros.core._state import State
+from multiexplore_ros.core.compiled import kernel
+from multiexplore_ros.core.connectivity._network import flies_with_team, shows
+from multiexplore_ros.core.connectivity._outbox import LEAST_GOSSIP, gossip, open_beacon
+from multiexplore_ros.core.connectivity.beacon import _BUDGET, _Beacon
+from multiexplore_ros.core.policies._barriers import sidestep
+from multiexplore_ros.core.policies._scene import Scene
+from multiexplore_ros.core.safety._alone import lone_goal
+from multiexplore_ros.core.safety._flyer import Flyer, own_flyer
+from multiexplore_ros.core.safety._guard import open_limits
+from multiexplore_ros.core.safety._limits import set_limits
+from multiexplore_ros.core.safety._links import send_links
+from multiexplore_ros.core.safety._margins import speed_ceiling
+from multiexplore_ros.core.safety._pacts import pass_letters_on
+from multiexplore_ros.core.safety._separation import send_walls
+from multiexplore_ros.core.team import MISSING_AGE, UPDATE_PERIOD, Mode, Role, Sign
+from multiexplore_ros.core.vectors import (
+    ZERO,
+    Vec,
+    add_scaled,
+    clamp,
+    distance,
+    limit,
+    norm,
+    scale,
+    store,
+    sub,
+    vec,
+)
+from multiexplore_ros.core.world.tree import Obstacles
+
+GOAL_GAIN = 1.2  # 1/s
+LONE_SPEED = 0.6  # of the cruise speed
+REJOIN_DISTANCE = 0.2  # of R_z
+MOST_DRAG = 200.0  # 1/s
+MOST_FORCE = 1e4  # m/s²
+
+
+@kernel
+def _toward(state: State, goal: Vec, speed: float) -> Vec:
+    way = sub(goal, vec(state.body.point))
+    gentle = math.sqrt(state.gains.braking * norm(way))
+    return limit(scale(way, GOAL_GAIN), min(speed, gentle))
+
+
+@kernel
+def _own_wish(state: State, scene: Scene) -> Vec:
+    """The velocity of a robot that no policy steers."""
+    gains, orders = state.gains, state.orders
+    if orders.mode == Mode.PASSIVE:
+        return vec(state.tracking.velocity)
+    if not flies_with_team(orders.mode):
+        return sidestep(scene, _toward(state, vec(orders.goal), orders.goal_speed))
+    if state.solitude.duration > MISSING_AGE:
+        goal = lone_goal(state.network, gains, state.solitude)
+        return _toward(state, goal, LONE_SPEED * gains.cruise_speed)
+    if state.effort.piloted:
+        return limit(vec(orders.pilot_velocity), orders.cruise_speed)
+    return ZERO
+
+
+@kernel
+def _decouple(state: State) -> None:
+    """While an operator flies an anchor, the paper's virtual point stays at the target."""
+    gains, effort, point = state.gains, state.effort, vec(state.body.point)
+    virtual = vec(effort.virtual_point) if effort.decoupled else point
+    back = distance(point, virtual) < REJOIN_DISTANCE * gains.target_radius
+    returning = effort.decoupled and state.orders.role == Role.ANCHOR and not back
+    effort.decoupled = effort.piloted or returning
+    rate = UPDATE_PERIOD * gains.anchor_gain / gains.velocity_gain / gains.target_radius
+    store(
+        effort.virtual_point,
+        add_scaled(virtual, sub(vec(state.orders.target), virtual), min(rate, 1)),
+    )
+
+
+@kernel
+def _compose(state: State, obstacles: Obstacles, me: Flyer, beacon: _Beacon) -> int:
+    """Links first, since all else waits on them. Returns the beacon's size."""
+    network, gains, pacts = state.network, state.gains, state.pacts
+    room = _BUDGET - open_beacon(network, gains, beacon) - LEAST_GOSSIP
+    for_walls = room // 4
+    room = send_links(network, gains, obstacles, pacts, me, beacon, room - for_walls)
+    room = pass_letters_on(network, pacts, beacon, room)
+    room = send_walls(network, gains, pacts, me, beacon, room + for_walls)
+    return _BUDGET - gossip(network, gains, beacon, room + LEAST_GOSSIP)
+
+
+@kernel
+def act(
+    states: list[State],
+    scenes: list[Scene],
+    obstacles: Obstacles,
+    outbox: list[_Beacon],
+    wished: bool,
+    velocity: Vec,
+    force: Vec,
+    shares: tuple[float, float, float, float],
+) -> int:
+    """Prepare the coming ticks. Returns the size of the beacon, or 0 if none is due.
+
+    `shares` are the drag, travel, anchor and demand of a Wish. All of it must be finite.
+    """
+    state = states[0]
+    network, gains, orders, drive = state.network, state.gains, state.orders, state.drive
+    drag, travel, anchor, demand = shares
+    if not wished:
+        velocity, force = _own_wish(state, scenes[0]), ZERO
+        drag, travel, anchor, demand = gains.velocity_gain, 0.0, 0.0, 0.0
+    anchored = orders.role == Role.ANCHOR and orders.has_target
+    velocity, drive.drag = limit(velocity, MOST_FORCE), clamp(drag, 0.0, MOST_DRAG)
+    store(drive.force, add_scaled(limit(force, MOST_FORCE), velocity, drive.drag))
+    drive.travel = clamp(travel, 0.0, 10.0) * (orders.has_path and not anchored)
+    drive.anchor = clamp(anchor, 0.0, 10.0) * gains.anchor_gain * anchored
+    drive.cruise_speed = orders.cruise_speed
+    store(drive.target, vec(orders.target))
+    _decouple(state)
+
+    own, fixed = network.peers[network.robot], shows(orders.condition, Sign.FIXED.value)
+    store(own.intent, ZERO if fixed else limit(velocity, gains.top_speed))
+    network.beacons[network.robot].demand = clamp(demand, 0.0, 1.0)
+    me, size = own_flyer(gains, own, state.body.setpoint), 0
+    if network.updates == 0 or (network.updates + network.robot) % 2 == 0:
+        size = _compose(state, obstacles, me, outbox[0])  # first, since a proposal binds at once
+    speed = 0.0 if fixed else speed_ceiling(gains, state.tracking)
+    open_limits(gains, state.limits, network.now, me.point, vec(own.velocity), speed)
+    if gains.guard and orders.mode != Mode.PASSIVE:
+        outbox[0].wanted = set_limits(
+            network, gains, obstacles, orders, state.pacts, state.berths, state.solitude,
+            state.limits, me, state.effort.piloted,
+        )  # fmt: skip
+    network.updates += 1
+    return size

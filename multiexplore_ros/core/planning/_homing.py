@@ -1,0 +1,198 @@
+"""The way home: for the whole team once its work is done, and for one robot whose battery is low.
+
+The team goes as it came, with each robot's pad as its last target. A robot that must leave leads
+the team to its pad while the others' targets wait, so that it is never out of reach.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from multiexplore_ros.core.planning.astar import NoPath
+from multiexplore_ros.core.planning.journey import Chart, Journey
+from multiexplore_ros.core.planning.members import _showing, teammates
+from multiexplore_ros.core.planning.queue import TargetQueue
+from multiexplore_ros.core.planning.targets import Target, TargetState
+from multiexplore_ros.core.team import Errand, Mode, Sign
+
+if TYPE_CHECKING:
+    from multiexplore_ros.core.team import Situation
+    from multiexplore_ros.core.vectors import Records, Vec
+
+THINK_PERIOD = 0.2  # s
+IDLE_TIME = 1.5  # s for which nobody has had a target, before the team turns for home
+SETTLE_TIME = 12.0  # s near its pad, after which a robot is there, however it is jostled
+RANGE_PERIOD = 2.0  # s between plans of the way home on a low battery
+DRAG = 2.0  # how much longer than at cruise speed a team may take for a path
+LEAST_DRAG = 1.3
+SINK_SPEED = 0.4  # m/s
+LANDING_TIME = 12.0  # s besides the descent
+RESERVE = 45.0  # s of flight that should be left after landing
+HANDOVER_TIME = 12.0  # s at most
+
+
+class Homing:
+    """One robot's part. `queue` holds its pad while it has yet to travel there."""
+
+    def __init__(self, robot: int, fixed: bool) -> None:
+        self.signs = 0
+        self.queue = TargetQueue(robot)
+        self.homeward = False  # the whole team is
+        self.leaving = False  # this robot is
+        self.yields = False  # some robot is being taken home
+        self.journey: Journey | None = None  # this one
+        self._robot, self._fixed = robot, fixed
+        self._unthought = THINK_PERIOD
+        self._idle = self._near = self._left = self._range_in = 0.0  # s
+        self._recalled = self._unreachable = False
+        self._trips = 0
+
+    def update(self, dt: float, chart: Chart, situation: Situation, busy: bool) -> None:
+        """Go on by dt seconds. The robot is `busy` if it has targets, or expects some."""
+        self.signs = self.signs & ~Sign.BUSY | Sign.BUSY * busy
+        self._unthought += dt
+        if self._unthought < THINK_PERIOD:
+            return
+        dt, self._unthought = self._unthought, 0.0
+        if situation.mode in (Mode.PASSIVE, Mode.TRANSFER):
+            self._reset()
+        elif situation.mode != Mode.LANDING:
+            self._think(dt, chart, situation, busy)
+
+    def _reset(self) -> None:
+        self.homeward = self.leaving = self.yields = self._recalled = self._unreachable = False
+        self.signs &= Sign.BUSY
+        self.journey, self._idle, self._left = None, 0.0, 0.0
+        self._stay()
+
+    def _think(self, dt: float, chart: Chart, situation: Situation, busy: bool) -> None:
+        signs, home = int(Sign.BUSY * busy), situation.home
+        calm = situation.errand == Errand.WORK and situation.endurance == math.inf
+        if calm and self.signs == signs and not len(_showing(situation.members, _STIRRING)):
+            self.yields = False
+            return
+        team = teammates(situation, self._robot)
+        self._recalled |= situation.errand == Errand.HOME or len(_showing(team, Sign.RECALLED)) > 0
+        self._note_idleness(dt, situation, team, busy)
+        self.homeward = self._recalled or self._idle > IDLE_TIME
+        if home is not None and not self._fixed:
+            self._watch_battery(dt, chart, situation, home)
+        if self.leaving:
+            signs |= self._leave(dt, chart, situation, team, busy)
+        elif self.homeward:
+            signs |= self._go_home(dt, chart, situation, team)
+        else:
+            self._stay()
+        escorted = _showing(_showing(team, Sign.LEAVING), Sign.HOMING)
+        self.yields = self.leaving or len(escorted) > 0
+        self.signs = signs | Sign.RECALLED * self._recalled
+
+    def _note_idleness(self, dt: float, situation: Situation, team: Records, busy: bool) -> None:
+        """Only news from after all seemed idle shows that no target was changing hands."""
+        if busy or situation.errand != Errand.FINISH or len(_showing(team, Sign.BUSY)):
+            self._idle = 0.0
+        elif situation.mode == Mode.MISSION and (self.homeward or not situation.missing):
+            self._idle += dt
+            if not self.homeward and team["age"].max(initial=0.0) > self._idle:
+                self._idle = min(self._idle, IDLE_TIME)
+
+    # The whole team
+
+    def _go_home(self, dt: float, chart: Chart, situation: Situation, team: Records) -> int:
+        there = self._fixed or self._approach(dt, chart, situation)
+        members = situation.members
+        others = members[(members["mode"] == Mode.LANDING) & (members["age"] < HANDOVER_TIME)]
+        broken_up = (others["flags"] & (Sign.AT_HOME | Sign.LEAVING) == Sign.AT_HOME).any()
+        gathered = (
+            there and not situation.missing and len(_showing(team, Sign.AT_HOME)) == len(team)
+        )
+        return Sign.HOMING | Sign.AT_HOME * there | Sign.READY * bool(gathered or broken_up)
+
+    def _approach(self, dt: float, chart: Chart, situation: Situation) -> bool:
+        """Travel until the pad is near, from where the controller draws the robot in."""
+        home, parameters = situation.home, chart.parameters
+        self._unreachable |= any(e.state is TargetState.REJECTED for e in self.queue.events)
+        self.queue.events.clear()
+        if home is None or self._unreachable:
+            return True
+        gap = math.dist(situation.point, home)
+        if not _is_near(chart, situation, home, 1.0 if self.queue.head else 1.6):
+            self._near = 0.0
+            if self.queue.head is None:
+                self._trips += 1
+                self.queue.append(0.0, Target(home, 0.0, f"home-{self._trips}"))
+            return False
+        self._stay()
+        self._near += dt
+        if _is_taken(situation, home):
+            return False
+        settled = (0.8 if self.signs & Sign.AT_HOME else 0.4) * parameters.separation
+        return gap < settled or self._near > SETTLE_TIME
+
+    def _stay(self) -> None:
+        if self.queue.head is not None:
+            self.queue.retire(self.queue.head)
+
+    # One robot
+
+    def _watch_battery(self, dt: float, chart: Chart, situation: Situation, home: Vec) -> None:
+        self._range_in -= dt
+        speed = chart.parameters.cruise_speed
+        landing = LANDING_TIME + (situation.point[2] - float(chart.world.low[2])) / SINK_SPEED
+        farthest = 4 * math.dist(situation.point, home) + 10 * chart.parameters.sensing_range
+        spare = situation.endurance - landing
+        if self.leaving or self._range_in > 0 or spare - RESERVE > DRAG * farthest / speed:
+            return
+        self._range_in = RANGE_PERIOD
+        try:
+            journey = Journey(chart, situation, home, chart.parameters.target_radius)
+        except NoPath:
+            self.leaving = spare < RESERVE
+            return
+        flight = journey.remaining / speed
+        self.leaving = spare - RESERVE < DRAG * flight
+        self.journey = journey if self.leaving and spare > LEAST_DRAG * flight else None
+
+    def _leave(
+        self, dt: float, chart: Chart, situation: Situation, team: Records, busy: bool
+    ) -> int:
+        self._stay()
+        self._left += dt
+        journey, home = self.journey, situation.home
+        there = home is not None and _is_near(chart, situation, home, 1.0)
+        if journey is not None:
+            escorted = _showing(_showing(team, Sign.LEAVING), Sign.HOMING)
+            is_second = (escorted["robot"] < self._robot).any()
+            journey.follow(dt, situation)
+            landing = LANDING_TIME + (situation.point[2] - float(chart.world.low[2])) / SINK_SPEED
+            in_time = situation.endurance - landing > journey.remaining / journey.speed
+            stalled = journey.stalled_for > 2 * chart.parameters.stall_timeout
+            if there or is_second or stalled or not in_time:
+                self.journey = None
+        ready = self.journey is None and (not busy or self._left > HANDOVER_TIME)
+        signs = Sign.LEAVING | Sign.AT_HOME * there | Sign.READY * ready
+        return signs | Sign.HOMING * (there or self.journey is not None)
+
+
+_STIRRING = Sign.RECALLED | Sign.LEAVING
+
+
+def _is_near(chart: Chart, situation: Situation, home: Vec, share: float) -> bool:
+    """Whether the pad is within sight and a short hop; the further, if a berth takes its place."""
+    parameters, point = chart.parameters, situation.point
+    radius = max(parameters.target_radius, 1.5 * parameters.separation) + situation.margin
+    for row in situation.members[situation.members["berth"] > 0]:
+        if math.dist(row["position"][:2], home[:2]) < row["berth"] + situation.margin:
+            radius += 2 * row["berth"]
+    keep = parameters.obstacle_clearance
+    return math.dist(point, home) < share * radius and chart.world.sight(point, home, keep) >= keep
+
+
+def _is_taken(situation: Situation, home: Vec) -> bool:
+    """Whether another robot may yet come down on the pad. That ends by itself."""
+    members = situation.members
+    return any(
+        math.dist(row["position"][:2], home[:2]) < row["berth"] + situation.margin
+        for row in members[(members["berth"] > 0) & (members["flags"] & Sign.DOWN == 0)]
+    )

@@ -1,0 +1,154 @@
+"""Soft forces that act before the guard has to. Their bands begin where the margins end.
+
+The guard only ever stops a robot. These make a taut link pull the next robot along, and a robot
+that is in the way step aside.
+"""
+
+from __future__ import annotations
+
+import math
+
+from multiexplore_ros.core.compiled import kernel
+from multiexplore_ros.core.connectivity.weights import smooth_step
+from multiexplore_ros.core.policies._scene import Other, Scene
+from multiexplore_ros.core.vectors import (
+    TINY,
+    ZERO,
+    Vec,
+    across,
+    add,
+    add_scaled,
+    basis,
+    clamp,
+    dot,
+    norm,
+    scale,
+    sub,
+    unit,
+    vec,
+)
+from multiexplore_ros.core.world.sight import contacts
+from multiexplore_ros.core.world.tree import Obstacles
+
+# Strengths are in units of the force that holds a robot at cruise speed against k_v + B.
+SEPARATION_STRENGTH = 0.8
+OBSTACLE_STRENGTH = 0.6
+FENCE_STRENGTH = 0.3
+TETHER_STRENGTH = 0.5
+LINK_DAMPING = 2.0  # 1/s, at full tension
+SIDESTEP_TIME = 0.7  # s before an encounter
+SIDESTEP_GAIN = 0.8
+
+
+@kernel
+def _cruise_force(scene: Scene) -> float:
+    return scene.gains.velocity_gain * scene.gains.cruise_speed
+
+
+@kernel
+def level(a: Vec) -> Vec:
+    return (a[0], a[1], 0.0)
+
+
+@kernel
+def keep_off(scene: Scene, normal: Vec) -> float:
+    """The clearance at which the guard stops a robot that flies against `normal`."""
+    up = normal[2] ** 2
+    margin = math.sqrt(scene.margin**2 * (1 - up) + scene.height_margin**2 * up)
+    return scene.gains.obstacle_clearance + scene.gains.corner_cut + margin
+
+
+@kernel
+def separation_barrier(scene: Scene, strangers: bool) -> Vec:
+    """Sideways from close robots; with `strangers`, only from those not flying with the team."""
+    force = ZERO
+    for k in range(scene.count):
+        other = scene.others[k]
+        if not other.in_the_way or (other.active and (strangers or other.clearance == 0)):
+            continue
+        offset = level(sub(vec(scene.point), vec(other.position)))
+        pressure = 1 - smooth_step(
+            norm(offset), other.keep, other.keep + 0.7 * scene.gains.separation_band
+        )
+        if pressure > 0:
+            # Robots exactly above each other part in a direction that the pair has in common.
+            bearing = 2.4 * (scene.robot + other.robot)
+            aside = 0.02 * other.keep * (1 if scene.robot > other.robot else -1)
+            direction = unit(add_scaled(offset, (math.cos(bearing), math.sin(bearing), 0.0), aside))
+            force = add_scaled(force, direction, SEPARATION_STRENGTH * pressure)
+    return scale(force, _cruise_force(scene))
+
+
+@kernel
+def _obstacle_barrier(scene: Scene, obstacles: Obstacles) -> Vec:
+    """Away from obstacles and from the geofence."""
+    gains, point, force = scene.gains, vec(scene.point), ZERO
+    band = 0.8 * gains.obstacle_band - gains.corner_cut / 2
+    cap = max(keep_off(scene, basis(0)), keep_off(scene, basis(2))) + band
+    for k in range(contacts(obstacles, point, point, cap, scene.contacts)):
+        normal = vec(scene.contacts[k, 2:])
+        keep = keep_off(scene, normal)
+        pressure = 1 - smooth_step(scene.contacts[k, 0], keep, keep + band)
+        force = add_scaled(force, normal, OBSTACLE_STRENGTH * pressure)
+    for axis in range(3):
+        margin = scene.height_margin if axis == 2 else scene.margin
+        keep = margin + gains.obstacle_clearance
+        up = 1 - smooth_step(point[axis] - scene.fence[0, axis], margin, keep)
+        down = 1 - smooth_step(scene.fence[1, axis] - point[axis], margin, keep)
+        force = add_scaled(force, basis(axis), FENCE_STRENGTH * (up - down))
+    return scale(force, _cruise_force(scene))
+
+
+@kernel
+def _link_pull(scene: Scene, other: Other, taut: float, strength: float) -> Vec:
+    toward = unit(sub(vec(other.position), vec(scene.point)))
+    stretched = smooth_step(other.distance, taut * other.longest, other.longest)
+    keep = keep_off(scene, vec(other.normal))
+    hidden = 1 - smooth_step(other.clearance, keep, keep + 0.6 * scene.gains.obstacle_band)
+    # Flying along the line of sight never hides it, and brings the robot round the corner.
+    cornered = hidden * min(1.0, 4 * other.along, 4 * (1 - other.along))
+    parting = dot(sub(vec(other.velocity), vec(scene.velocity)), toward)
+    pull = strength * (stretched + 0.5 * cornered) + LINK_DAMPING * stretched * parting
+    return add_scaled(scale(toward, pull), vec(other.normal), strength * hidden * (1 - other.along))
+
+
+@kernel
+def barriers(scene: Scene, obstacles: Obstacles, taut: float, strength: float) -> Vec:
+    """All of them. A protected link begins to pull at the share `taut` of its greatest length."""
+    force = add(separation_barrier(scene, False), _obstacle_barrier(scene, obstacles))
+    for k in range(scene.count):
+        other = scene.others[k]
+        if other.linked and other.active:
+            force = add(force, _link_pull(scene, other, taut, strength * _cruise_force(scene)))
+        elif other.linked:  # lost: go toward where it was, as do the others that it linked
+            offset, near = sub(vec(other.position), vec(scene.point)), 0.35 * other.longest
+            pull = TETHER_STRENGTH * smooth_step(norm(level(offset)), near, 1.5 * near)
+            force = add_scaled(force, unit(level(offset)), pull * _cruise_force(scene))
+    return force
+
+
+@kernel
+def sidestep(scene: Scene, wish: Vec) -> Vec:
+    """`wish`, bent sideways round robots that it would run into, and out of the way of others."""
+    gains, bent = scene.gains, wish
+    for k in range(scene.count):
+        other = scene.others[k]
+        if not other.in_the_way or (other.active and other.clearance == 0):
+            continue
+        offset = level(sub(vec(other.position), vec(scene.point)))
+        relative = level(sub(wish, vec(other.intent)))
+        if dot(relative, offset) <= 0:
+            continue
+        speed, course = norm(relative), unit(relative)
+        keep = other.keep + 0.3 * gains.separation_band
+        notice = speed * max(SIDESTEP_TIME, speed / (2 * gains.braking))
+        urgency = 1 - smooth_step(norm(offset), keep, keep + notice + TINY)
+        miss = across(offset, course)
+        if urgency > 0 and norm(miss) < keep:
+            right = (course[1], -course[0], 0.0)  # dead ahead, both turn right
+            aside = unit(add_scaled(scale(miss, -1.0), right, 0.05 * keep))
+            share = clamp(2 * (1 - norm(miss) / keep), 0.0, 1.0)
+            bent = add_scaled(
+                bent, aside, SIDESTEP_GAIN * urgency * share * min(speed, gains.cruise_speed)
+            )
+    return bent

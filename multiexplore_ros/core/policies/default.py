@@ -1,0 +1,171 @@
+"""The default policy: robots that actively make room for the travelers.
+
+The tree of protected links is rooted at the prime, which gives a strict order of priority. Each
+robot first keeps up with its parent, so the prime drags nobody. Within that, a traveler flies its
+own path, a connector lets out slack to a child that asks for it, and an idle connector flies into
+the middle of a link that is too short for the child's wishes.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from multiexplore_ros.core.compiled import kernel
+from multiexplore_ros.core.connectivity.weights import smooth_step
+from multiexplore_ros.core.control.efficiency import adaptive_gain
+from multiexplore_ros.core.policies._barriers import barriers, keep_off, sidestep
+from multiexplore_ros.core.policies._scene import Other, Scene
+from multiexplore_ros.core.policies.base import Policy, View, Wish
+from multiexplore_ros.core.team import UPDATE_PERIOD
+from multiexplore_ros.core.vectors import (
+    ZERO,
+    Vec,
+    add,
+    add_scaled,
+    clamp,
+    distance,
+    dot,
+    limit,
+    norm,
+    scale,
+    sub,
+    unit,
+    vec,
+)
+from multiexplore_ros.core.world.sight import contacts
+from multiexplore_ros.core.world.tree import Obstacles
+
+if TYPE_CHECKING:
+    from multiexplore_ros.core.parameters import Parameters
+
+_FOLLOW_LENGTH = 0.8  # of the usable range: the longest that a robot lets the link to its parent be
+_LEAVING_LENGTH = 0.4  # and to a parent that will land, so that its children can link up
+_FOLLOW_GAIN = 1.5  # 1/s
+_SIGHT_SPARE = 0.4  # of the obstacle band: the spare clearance that it keeps on that link
+_RECRUIT_GAIN = 1.5  # 1/s
+_LEEWAY_TIME = 5.0  # s for which secondaries ignore a struggling prime
+_TAUT, _LINK_STRENGTH = 0.85, 0.3
+_MOST_CONNECTIVITY = 0.3  # of the force that holds a robot at cruise speed
+
+
+class DefaultPolicy(Policy):
+    def __init__(self, parameters: Parameters) -> None:
+        super().__init__(parameters)
+        self._leeway = 1.0
+
+    def wish(self, view: View) -> Wish:
+        *wish, self._leeway = _wish(view._scene, view.world.obstacles, self._leeway)
+        return Wish._make(wish)
+
+
+@kernel
+def _at_least(velocity: Vec, direction: Vec, speed: float) -> Vec:
+    """`velocity`, with its component along a unit direction raised to `speed` if it is lower."""
+    return add_scaled(velocity, direction, max(speed - dot(velocity, direction), 0.0))
+
+
+@kernel
+def _follow(scene: Scene, obstacles: Obstacles, parent: Other, wish: Vec) -> Vec:
+    """The velocity nearest to `wish` that does not hold the parent back."""
+    gains, point, intent = scene.gains, vec(scene.point), vec(parent.intent)
+    toward = unit(sub(vec(parent.position), point))
+    leaving = max(dot(intent, toward), 0.0)
+    ahead = leaving * (0.2 + leaving / (2 * gains.braking))  # what the parent needs to stop in
+    share = _LEAVING_LENGTH if parent.leaving else _FOLLOW_LENGTH
+    longest = min(share * parent.longest, parent.longest - ahead)
+    closing = dot(intent, toward) + _FOLLOW_GAIN * (parent.distance - longest)
+    spare = _SIGHT_SPARE * gains.obstacle_band
+    cap = keep_off(scene, (0.0, 0.0, 1.0)) + spare + gains.top_speed / _FOLLOW_GAIN / 2
+    for k in range(contacts(obstacles, point, vec(parent.position), cap, scene.contacts)):
+        gap, along, normal = scene.contacts[k, 0], scene.contacts[k, 1], vec(scene.contacts[k, 2:])
+        opening = 2 * _FOLLOW_GAIN * (keep_off(scene, normal) + spare - gap)
+        opening -= along * dot(intent, normal)
+        if 0 < along < 1:
+            sideways = min(opening / max(1 - along, 0.3), 0.5 * gains.cruise_speed)
+            wish = _at_least(wish, normal, sideways)
+            if opening > 0:
+                closing = max(closing, 2 * opening * min(1.0, 4 * along))
+    nearest = parent.keep + 0.4 * gains.separation_band
+    closing = min(closing, leaving + 3 * max(parent.distance - nearest, 0.0))
+    return _at_least(wish, toward, min(closing, gains.top_speed))
+
+
+@kernel
+def _follow_parent(scene: Scene, obstacles: Obstacles, wish: Vec) -> Vec:
+    for k in range(scene.count):
+        if scene.others[k].is_parent and scene.others[k].active:
+            return _follow(scene, obstacles, scene.others[k], wish)
+    return wish
+
+
+@kernel
+def _make_room(scene: Scene) -> tuple[Vec, float]:
+    """A connector's wish, and how urgently its children ask for slack."""
+    gains, point = scene.gains, vec(scene.point)
+    pull, asked = ZERO, 0.0
+    gap, need = point, 0.0
+    for k in range(scene.count):
+        other = scene.others[k]
+        if other.demand <= 0:
+            continue
+        if other.is_child:
+            pull = add_scaled(pull, unit(sub(vec(other.position), point)), other.demand)
+            asked = max(asked, other.demand)
+        elif other.neighbour and other.has_parent:
+            ends = vec(other.position), vec(other.parent_position)
+            middle = scale(add(ends[0], ends[1]), 0.5)
+            worth = other.demand * smooth_step(distance(ends[0], ends[1]) / other.longest, 0.4, 0.7)
+            worth /= 1 + distance(point, middle) / gains.sensing_range
+            if worth > need:
+                gap, need = middle, worth
+    if asked > 0:
+        return scale(limit(pull, 1.0), 1.2 * gains.cruise_speed), asked
+    speed = gains.cruise_speed * min(1.0, 3 * need)
+    return limit(scale(sub(gap, point), _RECRUIT_GAIN), speed), 0.0
+
+
+@kernel
+def _tautness(scene: Scene) -> float:
+    """A robot that cannot follow its parent asks for relays as the link grows taut."""
+    for k in range(scene.count):
+        if scene.others[k].is_parent:
+            return clamp(5 * (scene.others[k].distance / scene.others[k].longest - 0.62), 0.0, 1.0)
+    return 0.0
+
+
+@kernel
+def _wish(
+    scenes: list[Scene], obstacles: Obstacles, leeway: float
+) -> tuple[Vec, Vec, float, float, float, float, float]:
+    """The fields of a Wish, and the new leeway: the prime's efficiency, falling only slowly."""
+    scene = scenes[0]
+    gains = scene.gains
+    leeway = clamp(max(2 * scene.prime_efficiency, leeway - UPDATE_PERIOD / _LEEWAY_TIME), 0.0, 1.0)
+    share = 1.0
+    if scene.has_path and not scene.lead:
+        share = adaptive_gain(scene.alignment, leeway, gains.sigma)
+    own = scale(vec(scene.travel), share)
+    wish, asked = own, 1.0 * scene.has_task
+    if not (scene.has_task or scene.anchored):
+        wish, asked = _make_room(scene)
+    followed = _follow_parent(
+        scene, obstacles, sidestep(scene, _follow_parent(scene, obstacles, wish))
+    )
+    demand = _tautness(scene) if scene.anchored or scene.fixed else 0.0
+    if asked > 0 and norm(wish) > 0:
+        denied = norm(wish) - dot(followed, unit(wish))
+        demand = max(demand, clamp(1.5 * denied / gains.cruise_speed, 0.0, 1.0))
+
+    velocity = limit(followed, gains.top_speed)
+    most = _MOST_CONNECTIVITY * gains.velocity_gain * gains.cruise_speed
+    force = limit(vec(scene.connectivity), most)
+    if gains.guard:
+        force = add(force, barriers(scene, obstacles, _TAUT, _LINK_STRENGTH))
+    travel = share * scene.has_path
+    if (
+        scene.has_path
+    ):  # the tick adds ρ f_travel, which brings `own` and the share ρ of k_v with it
+        force = add_scaled(force, own, -gains.velocity_gain)
+        force = add_scaled(force, velocity, travel * gains.path_velocity_gain)
+    drag = gains.velocity_gain - travel * gains.path_velocity_gain
+    return velocity, force, drag, travel, 1.0, demand, leeway
