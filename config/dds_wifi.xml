@@ -52,9 +52,21 @@
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
   </data_writer>
 
-  <!-- What every robot reads is sent once, to a group, and not once to each robot. Delete these
+  <!-- What many nodes read is sent once, to a group, and not once to each of them. Delete these
        readers if the access point carries multicast badly. They must name the same group: they
        share a port, and Fast DDS joins only the first group that a process names for it. -->
+  <data_reader profile_name="/fleet/radio">
+    <multicastLocatorList>
+      <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+    </multicastLocatorList>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </data_reader>
+  <data_reader profile_name="/fleet/status">
+    <multicastLocatorList>
+      <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+    </multicastLocatorList>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </data_reader>
   <data_reader profile_name="/fleet/beacons">
     <multicastLocatorList>
       <locator><udpv4><address>239.255.0.2</address></udpv4></locator>

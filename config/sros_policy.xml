@@ -9,13 +9,14 @@
       <profiles>
         <profile ns="/" node="drone">
           <topics publish="ALLOW" subscribe="ALLOW">
-            <topic>/fleet/beacons</topic>
+            <topic>/fleet/radio</topic>
             <topic>/fleet/ballots</topic>
             <topic>/*/situation</topic>
             <topic>/*/directive</topic>
             <topic>/tf</topic>
           </topics>
           <topics publish="ALLOW">
+            <topic>/fleet/beacons</topic>
             <topic>/fleet/status</topic>
             <topic>/fleet/progress</topic>
             <topic>/*/path</topic>

@@ -35,10 +35,15 @@ __all__ = [
     "RobotStatus", "Target", "TargetFailed", "TargetState", "TargetStatus", "Unconfirmed",
 ]  # fmt: skip
 
-COMMANDS = ("takeoff", "start", "hold", "resume", "land", "stop")
+COMMANDS = ("takeoff", "start", "hold", "resume", "land", "stop", "home")
 UNTIL_DONE = math.inf  # as a dwell
 _ARMING = ("takeoff", "start")  # sent to all of the robots meant, or to none
-_URGENT = ("hold", "land", "stop")  # also broadcast, for robots that have not been heard yet
+_URGENT = (
+    "hold",
+    "home",
+    "land",
+    "stop",
+)  # also broadcast, for robots not yet heard
 _PILOT_PERIOD = 0.05  # s
 _LOST_AFTER = 30.0  # s of a robot's silence, after which nobody waits for its target
 _WAY = (TargetState.QUEUED, TargetState.TRAVELING, TargetState.ANCHORED, TargetState.DONE)
@@ -212,7 +217,7 @@ class Fleet:
 
         Each robot gets it as soon as it is discovered, whatever the others do, and `on_reply`
         gets each answer as it comes. Only `takeoff` and `start`, which arm, are sent to nobody
-        unless everybody has been heard, and none shows another fleet's name or limits.
+        unless everybody has been heard, and none shows another fleet's name, limits or protocol.
         """
         if command not in COMMANDS:
             raise InputError(f"{command!r} is no command; use one of {', '.join(COMMANDS)}")
@@ -252,6 +257,8 @@ class Fleet:
         complete = until(lambda: self._state.names() and not absent(), self.timeout)
         if difference := self._state.disagreement():
             raise Refused(f"{command} was not sent: {difference}; give all the same scenario file")
+        if mixture := self._link.mixture():
+            raise Refused(f"{command} was not sent: {mixture}")
         if not complete:
             if not self._state.names():
                 raise self._nobody()

@@ -14,16 +14,15 @@ from std_msgs.msg import Bool
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from multiexplore_ros import msg
-from multiexplore_ros.compat.protocol1 import beacon_wire
-from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.team import TICK, Directive, Identity, Mode, Role
+from multiexplore_ros.formats._fleet import make_controller
 from multiexplore_ros.formats.scenario import Scenario
-from multiexplore_ros.nodes.common import convert, qos, topics
+from multiexplore_ros.nodes.common import _packets, convert, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.vehicles.adapters.link import put, xyz
 
-STEP = 0.01  # s; odometry comes at 100 Hz, and each step has a quarter of the neighbours' beacons
+STEP = 0.01  # s; odometry comes at 100 Hz, and a quarter of the neighbours update in each step
 
 
 class Surroundings:
@@ -39,8 +38,8 @@ class Surroundings:
         self._odometry = node.create_publisher(Odometry, topics.ODOMETRY, qos.VEHICLE)
         self._armed = node.create_publisher(Bool, topics.ARMED, qos.VEHICLE)
         self._planner = node.create_publisher(msg.Directive, topics.DIRECTIVE, qos.ONBOARD)
-        self._radio = node.create_publisher(msg.Beacon, topics.BEACONS, qos.RADIO)
-        self._heard = Mailbox(node, msg.Beacon, topics.BEACONS, qos.RADIO, raw=True)
+        self._radio = node.create_publisher(msg.Packet, topics.RADIO, qos.RADIO)
+        self._heard = Mailbox(node, msg.Packet, topics.RADIO, qos.RADIO, raw=True)
         self._setpoints = Mailbox(node, MultiDOFJointTrajectory, topics.SETPOINT, qos.ONBOARD)
         Mailbox(node, msg.Situation, topics.SITUATION, qos.ONBOARD)  # so that the node sends them
         self._statuses = Mailbox(node, msg.Status, topics.STATUS, qos.STATUS)
@@ -52,9 +51,7 @@ class Surroundings:
             self._directives.append(Directive(role, path, path.end, lead=not robot))
             if robot:
                 identity = Identity(robot, len(scenario.robots), scenario.fleet)
-                self._team[robot] = Controller(
-                    identity, scenario.parameters, scenario.world, spec.start
-                )
+                self._team[robot] = make_controller(scenario, identity, simulated=False)
                 self._team[robot].set_mode(Mode.MISSION)
         self._state = np.array([scenario.robots[0].start, (0.0, 0.0, 0.0)])
         self._steps = 0
@@ -93,12 +90,14 @@ class Surroundings:
         self._odometry.publish(message)
 
     def _play_team(self) -> None:
-        beacons = beacon_wire.decode(self._heard.take())
+        beacons = _packets.decode(self._heard.take())
         flying = self.status is not None and self.status.phase == "mission"
         for robot, controller in self._team.items():
             controller.receive(beacons)
             if (robot + self._steps) % 4 == 0:
                 controller.set_directive(self._directives[robot] if flying else Directive())
                 controller.observe(controller.setpoint[0], controller.setpoint[1])
-                self._radio.publish(beacon_wire.encode(controller.update()))
+                beacon = controller.update()
+                if controller.beacon_due:
+                    self._radio.publish(_packets.encode(beacon))
             controller.advance(round(STEP / TICK))

@@ -1,16 +1,26 @@
-"""A robot's controller as its fleet's file describes it, for the nodes and the simulator alike."""
+"""A robot's controller and flight phases, from its fleet's file: for nodes and simulator alike."""
 
 from __future__ import annotations
 
 import dataclasses
+import math
+import threading
 import zlib
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
 
 from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.parameters import Parameters
-from multiexplore_ros.core.team import Identity
+from multiexplore_ros.core.team import MISSING_AGE, Identity, Sign
+from multiexplore_ros.core.vectors import Records, Vec
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.scenario_types import Scenario
+from multiexplore_ros.vehicles.base import Vehicle
+from multiexplore_ros.vehicles.phases import Phase, Supervisor
+from multiexplore_ros.vehicles.station import Station
 
 # s for which a vehicle flies on at its last speed, by airframe or adapter. PX4's is the longest.
 _COAST_TIMES = {"ideal": 0.45, "crazyflie": 0.6, "crazyswarm2": 0.6}
@@ -22,6 +32,86 @@ _PARTS = (
     "another geofence, boxes or zones",
     "another map",
 )
+
+
+class Avionics:
+    """All of a robot but its planner, which may run in another process.
+
+    Call `update` every UPDATE_PERIOD. Any other thread holds `supervising` to use the supervisor.
+    """
+
+    def __init__(
+        self, scenario: Scenario, identity: Identity, vehicle: Vehicle | None, simulated: bool
+    ) -> None:
+        self._scenario, self.world = scenario, scenario.world
+        self.controller = controller = make_controller(scenario, identity, simulated)
+        self.supervising = threading.Lock()
+        self.objections: Callable[[], list[str]] = list  # further reasons not to take off
+        self._maps = self._duplicates = 0  # how many have come
+        self._now, self._duplicated = 0.0, -math.inf
+        starts, flight = [robot.start for robot in scenario.robots], scenario.flight
+        self.supervisor: Supervisor | Station
+        if identity.fixed or vehicle is None:
+            self.supervisor = Station(controller, starts[identity.robot], flight)
+        else:
+            self.supervisor = Supervisor(
+                controller, vehicle, identity.robot, starts, scenario.parameters, flight, self.world
+            )
+            self.supervisor.objections = self._objections
+
+    def await_map(self) -> None:
+        """The file's map is not the one to fly by, nor to compare."""
+        self.supervisor.has_map = False
+        self.controller.set_digests([*digests(self._scenario)[:-1], 0])
+
+    def set_world(self, world: World) -> None:
+        """Teammates must have the same first map. One that changes again is live, and may lag."""
+        self.world, self._maps = world, self._maps + 1
+        self.controller.set_world(world)
+        if self._maps <= 2:
+            *rest, cells = digests(dataclasses.replace(self._scenario, world=world))
+            self.controller.set_digests([*rest, cells if self._maps == 1 else 0])
+        with self.supervising:
+            self.supervisor.set_world(world)
+
+    def update(
+        self, now: float, beacons: Records, heard: NDArray[np.int64] | None = None
+    ) -> Records | None:
+        """Take the vehicle's report, and `beacons` or those at `heard`. Returns one to send."""
+        controller, self._now = self.controller, now
+        with self.supervising:
+            self.supervisor.update(now)
+        controller.receive(beacons, heard)
+        beacon = controller.update()
+        return beacon if controller.beacon_due and self.supervisor.located else None
+
+    def _objections(self) -> list[str]:
+        found = self.objections() + differences(self._scenario, self.controller)
+        supervisor = self.supervisor
+        if isinstance(supervisor, Station) or supervisor.phase != Phase.GROUNDED:
+            return found
+        duplicates = self.controller.telemetry().dropped["duplicate_id"]
+        if duplicates > self._duplicates:
+            self._duplicates, self._duplicated = duplicates, self._now
+        if self._now - self._duplicated < MISSING_AGE:
+            found.append("two robots have the same place in their lists of robots")
+        return found + self._strays(supervisor._site.pads)
+
+    def _strays(self, pads: Sequence[Vec]) -> list[str]:
+        """While the whole team stands, each should be near the pad that this file gives it."""
+        scenario, situation = self._scenario, self.controller.situation()
+        members = situation.members[situation.members["age"] < MISSING_AGE]
+        if not (members["flags"] & (Sign.GROUNDED | Sign.FIXED)).all():
+            return []
+        most = (
+            scenario.flight.start_tolerance + scenario.parameters.separation + 3 * situation.margin
+        )
+        for robot, place in zip(members["robot"].tolist(), members["position"], strict=True):
+            if robot != self.controller.identity.robot and robot < len(scenario.robots):
+                spec = scenario.robots[robot]
+                if not spec.fixed and (gap := math.dist(place[:2], pads[robot][:2])) > most:
+                    return [f"{spec.name} stands {gap:.1f} m from its pad in this fleet file"]
+        return []
 
 
 def flown_parameters(scenario: Scenario, simulated: bool) -> Parameters:

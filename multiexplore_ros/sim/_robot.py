@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 
 from multiexplore_ros.core.planning.planner import Planner
 from multiexplore_ros.core.team import TICKS_PER_UPDATE, Identity
-from multiexplore_ros.formats._fleet import make_controller
-from multiexplore_ros.vehicles.phases import Supervisor
-from multiexplore_ros.vehicles.station import Station
+from multiexplore_ros.formats._fleet import Avionics
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.planning.astar import PathFinder
@@ -29,27 +27,17 @@ class Robot:
         self, scenario: Scenario, robot: int, vehicle: Vehicle, finder: PathFinder
     ) -> None:
         parameters, world, spec = scenario.parameters, scenario.world, scenario.robots[robot]
-        starts = [each.start for each in scenario.robots]
-        identity = Identity(robot, len(starts), scenario.fleet, fixed=spec.fixed)
-        self.controller = make_controller(scenario, identity, simulated=True)
+        identity = Identity(robot, len(scenario.robots), scenario.fleet, fixed=spec.fixed)
+        self._avionics = Avionics(scenario, identity, vehicle, simulated=True)
+        self.controller, self.supervisor = self._avionics.controller, self._avionics.supervisor
         self.planner = Planner(identity, parameters, world, finder, spec.cruise_speed)
-        self.supervisor = (
-            Station(self.controller, spec.start)
-            if spec.fixed
-            else Supervisor(
-                self.controller, vehicle, robot, starts, parameters, scenario.flight, world
-            )
-        )
         self.situation = self.controller.situation()
         self._directive: object = None
         self._updates = 0
 
     def control(self, now: float, beacons: Records, heard: NDArray[np.int64]) -> Records | None:
         """Take the vehicle's report and the `beacons` at `heard`. Returns a beacon to send."""
-        self.supervisor.update(now)
-        self.controller.receive(beacons, heard)
-        beacon = self.controller.update()
-        return beacon if self.controller.beacon_due and self.supervisor.located else None
+        return self._avionics.update(now, beacons, heard)
 
     def plan(self, now: float, ballots: Iterable[Ballot]) -> Ballot | None:
         """Take the ballots that were heard, and direct the controller. Returns a ballot to send."""

@@ -16,13 +16,14 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.ballot import Ballot, Offer
 from multiexplore_ros.core.planning.path import POSITION, Path
 from multiexplore_ros.core.planning.targets import MAX_COORDINATE, Target
-from multiexplore_ros.core.team import MAX_ROBOTS, MEMBER, Directive, Mode, Role, Situation
+from multiexplore_ros.core.team import MAX_ROBOTS, MEMBER, Directive, Errand, Mode, Role, Situation
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import as_vec
 from multiexplore_ros.vehicles.frames import MAP
 
 MAX_CONTROL_POINTS = 100_000
 SHOWN_POSES = 200  # of a path, at most
+_OPTIONAL_COLUMNS = ("flags", "berth")  # of a situation's members; zero if they are left out
 _BALLOT_TYPES = {
     name: {"double": float, "boolean": bool, "string": str}.get(kind, int)
     for name, kind in msg.Ballot.get_fields_and_field_types().items()
@@ -63,6 +64,9 @@ def situation_message(situation: Situation, boot: int) -> msg.Situation:
         assembled=bool(situation.assembled),
         present=_mask_bytes(situation.present),
         missing=_mask_bytes(situation.missing),
+        errand=int(situation.errand),
+        home=np.array(situation.home or (math.nan,) * 3, float),
+        endurance=_known(situation.endurance),
     )
     for name in MEMBER.names or ():
         getattr(message, f"members_{name}").frombytes(situation.members[name].tobytes())
@@ -73,14 +77,19 @@ def situation_from(message: msg.Situation) -> Situation:
     count = len(message.members_robot)
     if count > MAX_ROBOTS or message.mode > max(Mode) or not 0 <= message.margin < MAX_COORDINATE:
         raise InputError("the situation is malformed")
+    if message.errand > max(Errand) or not message.endurance >= 0:
+        raise InputError("the situation has an impossible errand or endurance")
     members = np.zeros(count, MEMBER)
     for name in MEMBER.names or ():
         column = np.asarray(getattr(message, f"members_{name}"))
+        if not column.size and name in _OPTIONAL_COLUMNS:
+            continue
         if column.size != members[name].size:
             raise InputError(f"the situation has the wrong number of members_{name}")
         members[name] = column.reshape(members[name].shape)
     places = np.abs([members["position"], members["target"]]) <= 2 * MAX_COORDINATE
-    if not (places.all() and ((members["robot"] >= 0) & (members["robot"] < MAX_ROBOTS)).all()):
+    robots, berths = members["robot"], members["berth"]
+    if not (places.all() and ((robots >= 0) & (robots < MAX_ROBOTS) & (berths >= 0)).all()):
         raise InputError("the situation has an impossible member")
     return Situation(
         Mode(message.mode),
@@ -92,6 +101,9 @@ def situation_from(message: msg.Situation) -> Situation:
         _mask(message.present),
         _mask(message.missing),
         members,
+        Errand(message.errand),
+        None if np.isnan(message.home).all() else _place(message.home),
+        message.endurance or math.inf,
     )
 
 
@@ -102,6 +114,7 @@ def directive_message(directive: Directive) -> msg.Directive:
         cruise_speed=float(directive.cruise_speed),
         has_target=directive.target is not None,
         target=np.array(directive.target or (0, 0, 0), float),
+        signs=int(directive.signs),
     )
     if directive.path is not None:
         message.control_points = array.array("d", directive.path.control_points.tobytes())
@@ -121,7 +134,8 @@ def directive_from(message: msg.Directive, known: Path | None = None) -> Directi
     if known is None or not np.array_equal(known.control_points.ravel(), points):
         path = Path(points) if points.size else None
     target = _place(message.target) if message.has_target else None
-    return Directive(Role(message.role), path, target, message.cruise_speed, message.lead)
+    role = Role(message.role)
+    return Directive(role, path, target, message.cruise_speed, message.lead, message.signs)
 
 
 def target_message(target: Target) -> msg.Target:
@@ -152,6 +166,11 @@ def path_message(path: Path | None, stamp: Time) -> PathMessage:
             pose.pose.position.x, pose.pose.position.y, pose.pose.position.z = x, y, z
             message.poses.append(pose)
     return message
+
+
+def _known(endurance: float) -> float:
+    """Zero stands for unknown, so an empty battery must show a trace."""
+    return max(float(endurance), 1e-9) if endurance < math.inf else 0.0
 
 
 def _mask_bytes(mask: int) -> np.ndarray:

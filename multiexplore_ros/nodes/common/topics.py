@@ -8,7 +8,8 @@ from typing import NamedTuple
 from multiexplore_ros.formats import _recorded_topics as _recorded
 
 # The whole fleet
-BEACONS = "/fleet/beacons"  # Beacon, between controllers
+RADIO = "/fleet/radio"  # Packet, between controllers
+BEACONS = "/fleet/beacons"  # Beacon, from controllers to programs that watch
 BALLOTS = "/fleet/ballots"  # Ballot, between planners
 STATUS = _recorded.STATUS  # Status
 PROGRESS = _recorded.PROGRESS  # Progress
@@ -34,8 +35,9 @@ CLICKED_POINT, CLICKED_POSE = "/clicked_point", "/goal_pose"  # from rviz
 # The built-in simulator
 CLOCK = "/clock"  # rosgraph_msgs/Clock
 STEP_DONE = "/simulator/step_done"  # std_msgs/Header: the node `frame_id` has reached `stamp`
-SENT_BEACONS, SENT_BALLOTS = "/simulator/beacons", "/simulator/ballots"  # into its radio
-HEARD_BEACONS, HEARD_BALLOTS = "radio/beacons", "radio/ballots"  # out of its radio
+SENT_PACKETS, SENT_BALLOTS = "/simulator/packets", "/simulator/ballots"  # into its radio
+HEARD_PACKETS, HEARD_BALLOTS = "radio/packets", "radio/ballots"  # out of its radio
+SENT_BEACONS, HEARD_BEACONS = "/simulator/beacons", "radio/beacons"  # the same, in protocol 1
 ODOMETRY, ARMED, ARM, SETPOINT = "odom", "armed", "arm", "setpoint"  # as a generic vehicle
 
 
@@ -47,6 +49,7 @@ class Channel(NamedTuple):
     heard: str
 
 
+PACKET_CHANNEL = Channel(RADIO, SENT_PACKETS, HEARD_PACKETS)
 BEACON_CHANNEL = Channel(BEACONS, SENT_BEACONS, HEARD_BEACONS)
 BALLOT_CHANNEL = Channel(BALLOTS, SENT_BALLOTS, HEARD_BALLOTS)
 

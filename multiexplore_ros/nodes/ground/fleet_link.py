@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
 from multiexplore_ros import msg
-from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common import _protocols, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.srv import Command
 
@@ -70,6 +70,11 @@ class FleetLink:
         if service not in self._endpoints:
             self._endpoints[service] = self._node.create_client(kind, service)
         return Call(self._endpoints[service], request, repeatable)
+
+    def mixture(self) -> str:
+        """Who is out of date, if the controllers do not all speak one protocol."""
+        current = _protocols.controllers_on(self._node, topics.RADIO)
+        return "".join(_protocols.outdated(self._node)) if current else ""
 
     def _listen(self) -> None:
         while not self._closing.is_set():

@@ -28,7 +28,9 @@ from multiexplore_ros.vehicles.base import Every
 
 MAX_RADIO_RATE = 8000  # messages a second on one topic; 256 robots send 6,400
 RADIO_LIMIT = round(MAX_RADIO_RATE * UPDATE_PERIOD)
-DIAGNOSTICS_PERIOD = 1.0  # s
+DIAGNOSTICS_PERIOD = 1.0  # s, at the full rate of status
+_SLOWEST_DIAGNOSTICS = 4.0  # s; an aggregator calls them stale after 5
+_LEAST_STATUS_RATE, _RADIO_STATUS_RATE, _FULL_STATUS_RATE = 2.0, 2.5, 12.5  # Hz
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,21 @@ class OnboardSettings:
     goal_dwell: float = declare(3.0, "Dwell of a target given on the topic `goal`", "s", 0, 86400)
     simulated_vehicle: bool = declare(False, "Fly the built-in simulator, whatever `vehicle` says")
     simulated_radio: bool = declare(False, "Talk through the built-in simulator's radio")
+    status_rate: float = declare(
+        0.0, "Of status and TF; 0 stands for 2.5, or 12.5 with a simulated vehicle", "Hz", 0, 12.5
+    )
 
     def __post_init__(self) -> None:
         accept_all(self)
+        if 0 < self.status_rate < _LEAST_STATUS_RATE:
+            cause = f"must be at least {_LEAST_STATUS_RATE:g} Hz, or the robot seems silent"
+            raise SettingError("status_rate", cause)
+
+    @property
+    def status_period(self) -> float:
+        """In s."""
+        usual = _FULL_STATUS_RATE if self.simulated_vehicle else _RADIO_STATUS_RATE
+        return 1 / (self.status_rate or usual)
 
 
 class OnboardNode(Shell):
@@ -76,7 +90,8 @@ class OnboardNode(Shell):
         if self.options.wait_for_map and not self.maps.available:
             cause = NOT_INSTALLED if self.options.map_topic else "map_topic is empty"
             raise SettingError("wait_for_map", f"no map can come: {cause}")
-        self.diagnostics_pace = Every(DIAGNOSTICS_PERIOD)
+        slowdown = _FULL_STATUS_RATE * self.options.status_period
+        self.diagnostics_pace = Every(min(DIAGNOSTICS_PERIOD * slowdown, _SLOWEST_DIAGNOSTICS))
         self._diagnostics = self.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, qos.DIAGNOSTICS
         )

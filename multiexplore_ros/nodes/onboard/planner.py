@@ -19,7 +19,7 @@ from multiexplore_ros.core.planning.members import robots_in
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.planning.planner import Planner
 from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
-from multiexplore_ros.core.team import NOBODY, Directive, Mode, Situation
+from multiexplore_ros.core.team import NOBODY, Directive, Mode, Sign, Situation
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.formats.assignments import assignments
 from multiexplore_ros.nodes.common import convert, qos, topics
@@ -90,6 +90,7 @@ class PlannerNode(OnboardNode):
 
     def _plan(self, now: float) -> None:
         self._give_scheduled(now)
+        self._core.expects_more = self._given < len(self._script)
         for goal in self._goals.take():
             self._take_goal(now, goal)
         for message in self._heard.take(RADIO_LIMIT):
@@ -236,7 +237,10 @@ class PlannerNode(OnboardNode):
     def _order(self) -> tuple[Directive, str, int, str]:
         core = self._core
         pending = core.pending + sum(item.robot != NOBODY for item in self._script[self._given :])
-        return core.directive, core.current.id if core.current else "", pending, core.stuck or ""
+        directive = core.directive
+        if self._situation is None:  # it may yet restore targets, so the team must not go home
+            directive = Directive(signs=Sign.BUSY)
+        return directive, core.current.id if core.current else "", pending, core.stuck or ""
 
     def _send_directive(self) -> None:
         directive, target_id, pending, stuck = self._sent = self._order()

@@ -11,7 +11,7 @@ import time
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.nodes.common.graph import robot_index
-from multiexplore_ros.nodes.common.shell import Shell, run_node
+from multiexplore_ros.nodes.common.shell import IDLE_WAIT, Shell, run_node
 from multiexplore_ros.nodes.common.transforms import Transforms
 from multiexplore_ros.nodes.onboard.base import OnboardSettings, robot_name
 from multiexplore_ros.vehicles.adapters import make_feed
@@ -28,8 +28,14 @@ class Px4FeedNode(Shell):
         self._feed = make_feed(self, spec.name, spec.vehicle, time.monotonic, Transforms(self))
 
     def run(self) -> int:
+        """A signal ends the feed only once PX4 has landed; a third one ends it at once."""
         self.get_logger().info("ready")
-        return super().run()
+        super().run()
+        if self._feed.needed(time.monotonic()):
+            self.get_logger().warning("feeding PX4 until it has landed")
+        while self._feed.needed(time.monotonic()) and self.stop_requests <= 2:
+            self.spin(IDLE_WAIT)
+        return 0
 
 
 def main() -> int:

@@ -16,6 +16,7 @@ from multiexplore_ros.vehicles.phases import Command
 VERSION = 1
 REFRESH_PERIOD = 5.0  # s between saves while nothing changes
 MAX_AGE = 120.0  # s; a state this old is of another flight, unless the controller is the same
+_STANDING = (Command.HOLD, Command.HOME, Command.LAND)
 
 
 class SavedState(NamedTuple):
@@ -63,14 +64,14 @@ class StateFile:
 
 
 class OrderFile:
-    """A controller's hold or landing. It need only outlive the process, so nothing is synced."""
+    """A hold, a recall or a landing. It need only outlive the process, so nothing is synced."""
 
     def __init__(self, folder: str, fleet: int, robot: str) -> None:
         self.path = _path(folder, fleet, f"{robot}.order")
         self.order: Command | None = None
         with contextlib.suppress(OSError, ValueError):
             word = self.path.read_text(encoding="ascii")
-            self.order = Command(word) if word in (Command.HOLD, Command.LAND) else None
+            self.order = Command(word) if word in _STANDING else None
 
     def keep(self, order: Command | None) -> None:
         """Store the order if it is new. Raises OSError, once for each change."""

@@ -10,11 +10,10 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
 import multiexplore_ros.msg as msg
-from multiexplore_ros.compat.protocol1 import beacon_wire
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.formats.scenario import Scenario
-from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common import _packets, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.sim._air import Air
 from multiexplore_ros.sim.radio import Radio
@@ -65,14 +64,9 @@ def relays(node: Node, scenario: Scenario, seed: int) -> list[Relay]:
     beacons, ballots, fades = (np.random.default_rng([seed, k]) for k in (1, 2, 3))
     air = Air(scenario.radio, len(scenario.robots), fades)
     return [
-        Relay(node, scenario, msg.Beacon, topics.BEACON_CHANNEL, _beacon_sender, beacons, air),
+        Relay(node, scenario, msg.Packet, topics.PACKET_CHANNEL, _packets.sender, beacons, air),
         Relay(node, scenario, msg.Ballot, topics.BALLOT_CHANNEL, _ballot_sender, ballots, air),
     ]
-
-
-def _beacon_sender(message: bytes) -> int:
-    beacons = beacon_wire.decode([message])
-    return int(beacons["news"]["robot"][0, 0]) if len(beacons) else NOBODY
 
 
 def _ballot_sender(message: bytes) -> int:
