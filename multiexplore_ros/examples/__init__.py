@@ -1,1 +1,1 @@
-"""Programs that make targets for a flying fleet. Copy one to start your own."""
+"""Programs that make targets for a fleet, policies and an adapter. Copy one to start your own."""
