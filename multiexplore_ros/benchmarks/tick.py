@@ -18,6 +18,7 @@ from multiexplore_ros.core.controller import Controller, warm_up
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.astar import PathFinder
 from multiexplore_ros.core.team import TICKS_PER_UPDATE, Directive, Identity, Mode, Role
+from multiexplore_ros.core.vectors import Records
 from multiexplore_ros.core.world.world import World
 
 NEIGHBOURS = 8
@@ -30,7 +31,8 @@ def run(inputs: Inputs) -> Iterator[Figure]:
     warm_up()
     reference = runpy.run_path(str(REFERENCE))["ReferenceTick"] if REFERENCE.is_file() else None
     ticks, updates, baselines = zip(*_time_updates(reference), strict=True)
-    tick, whole = median(ticks), median(np.add(ticks, updates).tolist())
+    both = np.convolve(np.add(ticks, updates), (0.5, 0.5), "valid")  # every second writes a beacon
+    tick, whole = median(ticks), median(both.tolist())
     yield Figure("tick alone", tick, "µs")
     yield Figure("tick, with its share of beacons and update", whole, "µs", at_most=50)
     if reference is None:
@@ -41,13 +43,13 @@ def run(inputs: Inputs) -> Iterator[Figure]:
 
 
 def _team() -> list[Controller]:
-    """Nine travelers side by side in a street, with the prime in the middle."""
+    """Nine travelers three abreast in a street, with the prime in the middle."""
     parameters = Parameters()
     walls = [((0, 0, 0), (100, 5.5, 12)), ((0, 14.5, 0), (100, 20, 12))]
     world = World(((0, 0, 0), (100, 20, 12)), walls)
     finder, team = PathFinder(world, parameters), []
-    for robot, (y, z) in enumerate(itertools.product((10.0, 7.5, 12.5), (6.0, 3.5, 8.5))):
-        start, goal = (5.0, y, z), (95.0, y, z)
+    for robot, (y, x) in enumerate(itertools.product((10.0, 7.0, 13.0), (0.0, -3.5, 3.5))):
+        start, goal = (6.0 + x, y, 6.0), (94.0 + x, y, 6.0)
         role = Role.SECONDARY_TRAVELER if robot else Role.PRIME_TRAVELER
         path = finder.plan(start, goal, parameters.target_radius)
         team.append(Controller(Identity(robot, NEIGHBOURS + 1), parameters, world, start))
@@ -60,21 +62,31 @@ def _time_updates(reference: Any) -> Iterator[tuple[float, float, float]]:
     """For each update with all neighbours there: µs per tick in ticks, update and reference."""
     team = _team()
     prime, beacons = team[0], np.zeros(len(team), BEACON)
-    others = [np.delete(np.arange(len(team)), robot) for robot in range(len(team))]
+    unread: list[list[int]] = [[] for _ in team]
+
+    def listen(robot: int) -> None:
+        team[robot].observe(team[robot].setpoint[0], team[robot].setpoint[1])
+        team[robot].receive(beacons, np.array(unread[robot], np.int64))
+        unread[robot].clear()
+
+    def broadcast(robot: int, beacon: Records) -> None:
+        if team[robot].beacon_due:
+            beacons[robot] = beacon[0]
+            for senders in unread[:robot] + unread[robot + 1 :]:
+                senders.append(robot)
+
     for _ in range(UPDATES):
         for robot in range(1, len(team)):
-            team[robot].observe(team[robot].setpoint[0], team[robot].setpoint[1])
-            team[robot].receive(beacons, others[robot])
-            beacons[robot] = team[robot].update()[0]
+            listen(robot)
+            broadcast(robot, team[robot].update())
             team[robot].advance(TICKS_PER_UPDATE)
 
         started = thread_time()
-        prime.observe(prime.setpoint[0], prime.setpoint[1])
-        prime.receive(beacons, others[0])
+        listen(0)
         beacon = prime.update()
         prime.situation()
         update = thread_time() - started
-        beacons[0] = beacon[0]
+        broadcast(0, beacon)
 
         baseline = _time_ticks(reference(prime).tick) if reference else np.nan
         tick = _time_ticks(prime.advance, 1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from multiexplore_ros.core.connectivity._wire import decode, encode
 from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.path import Path
@@ -28,6 +29,7 @@ class IdealTeam:
         self.offsets = np.zeros((self.size, 3))  # of each vehicle from its setpoint
         self.slips = np.zeros((self.size, 3))  # likewise, of its velocity
         self.muted = set()  # neither hears nor is heard
+        self.radio = None  # (step, sender, receiver, beacon) → the (delay, beacon) that arrive
         self.steps, self.in_flight = 0, {}
 
     def boot(self, robot, start, boot=1):
@@ -57,6 +59,23 @@ class IdealTeam:
         held = [robot.telemetry().protected for robot in self.robots]
         return [(i, j) for i in range(self.size) for j in held[i] if i < j and i in held[j]]
 
+    def whole(self):
+        pairs = [(i, j) for i in range(self.size) for j in range(i) if self.linked(i, j)]
+        return connected(self.size, pairs)
+
+    def broken(self):
+        """The names of the limits that are broken now."""
+        p, at, world = self.parameters, self.positions, self.world
+        gaps = np.linalg.norm((at[:, None] - at) / (1, 1, p.downwash), axis=-1)
+        keep = p.obstacle_clearance
+        kept = {
+            "separation": (gaps[np.triu_indices(self.size, 1)] >= p.separation).all(),
+            "links": self.whole(),
+            "clearance": all(world.clearance(point, keep) >= keep for point in at),
+            "geofence": (world.low <= at).all() and (at <= world.high).all(),
+        }
+        return [name for name in kept if not kept[name]]
+
     def step(self):
         for i, beacon in self.in_flight.pop(self.steps, []):
             if i not in self.muted:
@@ -64,13 +83,19 @@ class IdealTeam:
         positions = self.positions
         for i, robot in enumerate(self.robots):
             robot.observe(positions[i], robot.setpoint[1] + self.slips[i])
-            beacon = robot.update().copy()
+            beacon = robot.update()
             robot.advance(TICKS_PER_UPDATE)
-            heard = self.random.random(self.size) >= self.loss
-            delays = self.random.integers(self.delays[0], self.delays[1] + 1, self.size)
-            for j in np.flatnonzero(heard) if i not in self.muted else ():
-                self.in_flight.setdefault(self.steps + delays[j], []).append((j, beacon))
+            if robot.beacon_due and i not in self.muted:
+                self.broadcast(i, decode([encode(beacon)]))
         self.steps += 1
+
+    def broadcast(self, i, beacon):
+        heard = self.random.random(self.size) >= self.loss
+        delays = self.random.integers(self.delays[0], self.delays[1] + 1, self.size)
+        heard[i] = False
+        for j in np.flatnonzero(heard).tolist():
+            for late, copy in self.radio(self.steps, i, j, beacon) if self.radio else [(0, beacon)]:
+                self.in_flight.setdefault(self.steps + delays[j] + late, []).append((j, copy))
 
     def run(self, seconds):
         for _ in self.fly(seconds):
@@ -92,6 +117,14 @@ class IdealTeam:
         for robot in self.robots:
             robot.set_mode(Mode.MISSION)
         return self
+
+    def keeps_limits(self, seconds):
+        """Fly, and fail at the first limit that is broken. Returns the track (steps, robots, 3)."""
+        track = []
+        for _ in self.fly(seconds):
+            assert not self.broken(), f"{self.broken()} at step {self.steps}: {self.positions}"
+            track.append(self.positions)
+        return np.array(track)
 
     def send(self, robot, *waypoints, lead=True):
         """Make a robot a traveler along straight legs, whatever lies on them."""

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.signal import cont2discrete
 
-from multiexplore_ros.compat.protocol1 import guard
 from multiexplore_ros.core.control import forces
 from multiexplore_ros.core.gains import filter_poles
+from multiexplore_ros.core.safety import _guard as guard
 from multiexplore_ros.core.team import TICK
 
 
@@ -42,15 +42,15 @@ class ReferenceTick:
 
     def __init__(self, controller):
         self.p, self.gains = controller.parameters, controller._gains
-        self.held, self.table = controller._motion.copy(), controller._table
-        self.point, self.velocity = self.held["point"].copy(), self.held["velocity"].copy()
-        self.setpoint = controller.setpoint.copy()
-        planes = self.held["limits"][: self.held["limit_count"]]
-        self.normals, self.rooms = planes["normal"].copy(), planes["room"].copy()
+        state, self.table = controller._state[0], controller._table
+        self.held, self.limits, body = state["drive"].copy(), state["limits"].copy(), state["body"]
+        self.point, self.velocity = body["point"].copy(), body["velocity"].copy()
+        self.setpoint, self.ticks = controller.setpoint.copy(), int(body["ticks"])
+        self.items = self.limits["items"][: self.limits["count"]]
         k = np.poly(filter_poles(self.p))
         a, b = np.vstack([np.eye(4)[1:], -k[:0:-1]]), np.array([[0], [0], [0], [k[4]]])
         self.a, self.b = cont2discrete((a, b, np.eye(4), np.zeros((4, 1))), TICK)[:2]
-        self.arc = float(self.held["arc"])
+        self.arc = float(body["arc"])
 
     def on_path(self):
         arcs = self.table[:, 0]
@@ -78,44 +78,68 @@ class ReferenceTick:
         offset = self.point - self.held["target"]
         length = np.linalg.norm(offset)
         angle = np.pi / 2 * min(length / self.p.target_radius, forces.ANCHOR_RIM)
-        force = -self.held["anchor_gain"] * np.tan(angle) * offset / max(length, 1e-9)
+        force = -self.held["anchor"] * np.tan(angle) * offset / max(length, 1e-9)
         return shortened(force, 2 * self.gains["velocity_gain"] * self.p.cruise_speed)
 
-    def permitted(self, velocity):
-        velocity = shortened(velocity, self.held["speed_cap"])
-        rooms = np.maximum(self.rooms - self.normals @ (self.point - self.held["origin"]), 0)
-        lead = self.gains["braking"] * guard.REACTION_TIME
-        speeds = np.sqrt(lead**2 + 2 * self.gains["braking"] * rooms) - lead
-        for _ in range(guard.PASSES):
-            if (self.normals @ velocity <= speeds).all():
-                break
-            for normal, speed in zip(self.normals, speeds, strict=True):
-                velocity = velocity - max(normal @ velocity - speed, 0) * normal
-        return velocity
+    def excess(self, item, point, velocity):
+        """Of the stop point over a limit; the outward normal; and the stop point's lead in s."""
+        time = guard.REACTION_TIME + np.linalg.norm(velocity) / (2 * self.gains["braking"])
+        if item["coasts"]:
+            time = max(time, self.gains["coast_time"] - self.gains["filter_lag"])
+        stop, a, axis = point + time * velocity, item["a"], item["b"] - item["a"]
+        if not item["round"]:
+            return a @ stop - item["size"], a, time
+        offset = stop - a - np.clip((stop - a) @ axis / max(axis @ axis, 1e-12), 0, 1) * axis
+        length = np.linalg.norm(offset)
+        return length - item["size"], offset / max(length, 1e-12), time
 
-    def velocity_change(self, allowed):
-        most, braking = self.p.max_acceleration * TICK, self.gains["braking"]
-        change = shortened(allowed - self.velocity, most)
-        if np.linalg.norm(allowed - self.velocity) <= most:
-            return change
-        rooms = self.rooms - self.normals @ (self.point - self.held["origin"])
-        speeds = self.normals @ self.velocity
-        for k in np.flatnonzero((speeds > 0) & (speeds**2 > 2 * braking * rooms))[::-1]:
-            normal, needed = self.normals[k], min(braking * TICK, speeds[k])
-            if -normal @ change < needed:
-                rest = change - (normal @ change) * normal
-                change = shortened(rest, np.sqrt(most**2 - needed**2)) - needed * normal
-        return change
+    def excesses(self, point, velocity):
+        return np.array([self.excess(item, point, velocity)[0] for item in self.items])
+
+    def toward(self, wanted):
+        return self.velocity + shortened(wanted - self.velocity, self.p.max_acceleration * TICK)
+
+    def permitted(self, velocity, speed):
+        return shortened(velocity * (0, 0, 1) if self.limits["upright"] else velocity, speed)
+
+    def slid(self, wanted, aims):
+        for _ in range(guard.PASSES):
+            before = wanted
+            for item, aim in zip(self.items, aims, strict=True):
+                excess, normal, time = self.excess(item, self.point + TICK * wanted, wanted)
+                if excess > aim - guard.INSET / 2:
+                    braking = max(2 * self.gains["braking"] * np.linalg.norm(wanted), 1e-12)
+                    slope = time + (normal @ wanted) ** 2 / braking
+                    wanted = wanted + normal * (aim - guard.INSET - excess) / slope
+            if wanted is before:
+                break
+        return self.permitted(wanted, self.limits["speed"])
+
+    def guarded(self, wanted):
+        limits = self.limits
+        stale = self.ticks * TICK - limits["made"] > guard.STALE_UPDATE
+        if stale or limits["speed"] <= 0 or (limits["upright"] and self.velocity[:2].any()):
+            return self.toward(np.zeros(3))
+        wanted = self.toward(self.permitted(wanted, limits["wish_speed"]))
+        if (self.excesses(self.point + TICK * wanted, wanted) <= 0).all():
+            return wanted
+        owed = np.maximum(self.excesses(self.point, self.velocity), 0)
+        back = guard.LEAST_RECOVERY + guard.RECOVERY_GAIN * owed
+        recovered = owed - (owed > 0) * TICK * np.minimum(back, limits["recovery_speed"])
+        for aims in (recovered, owed) if owed.any() else (owed,):
+            velocity = self.toward(self.slid(wanted, aims))
+            if (self.excesses(self.point + TICK * velocity, velocity) <= owed).all():
+                return velocity
+        return self.toward(np.zeros(3))
 
     def tick(self):
+        self.ticks += 1
         force = self.held["force"] - self.held["drag"] * self.velocity
-        if self.held["gain"] > 0:
-            force = force + self.held["gain"] * self.travel_force()
-        if self.held["anchor_gain"] > 0:
+        if self.held["travel"] > 0:
+            force = force + self.held["travel"] * self.travel_force()
+        if self.held["anchor"] > 0:
             force = force + self.anchor_force()
-        most = self.p.max_acceleration
-        allowed = self.permitted(self.velocity + TICK * shortened(force, 2 * most))
-        self.velocity = self.velocity + self.velocity_change(allowed)
+        self.velocity = self.guarded(self.velocity + TICK * force)
         self.point = self.point + TICK * self.velocity
         self.setpoint = self.a @ self.setpoint + self.b * self.point
         return self.setpoint

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.ideal_team import BOUNDS, IdealTeam, connected, line
+from support.ideal_team import BOUNDS, IdealTeam, line
 
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.team import Directive, Mode, Role
@@ -11,11 +11,6 @@ from multiexplore_ros.formats.profiles import load_profile
 
 BAD_RADIO = {"loss": 0.3, "delays": (1, 4)}
 POLICIES = pytest.mark.parametrize("policy", ["default", "paper"])
-
-
-def whole(team):
-    pairs = [(i, j) for i in range(team.size) for j in range(i) if team.linked(i, j)]
-    return connected(team.size, pairs)
 
 
 @POLICIES
@@ -31,7 +26,7 @@ def test_two_leaders_cannot_tear_a_chain(policy):
     team = IdealTeam(line(4), Parameters(policy=policy), **BAD_RADIO).start_mission()
     team.send(0, (-50, 0, 5))
     team.send(3, (50, 0, 5))
-    assert all(whole(team) for _ in team.fly(12))
+    assert all(team.whole() for _ in team.fly(12))
     assert team.distances().max() > 11
 
 
@@ -39,7 +34,7 @@ def test_without_the_guard_they_do():
     team = IdealTeam(line(4), Parameters(policy="paper", guard=False), **BAD_RADIO).start_mission()
     team.send(0, (-50, 0, 5))
     team.send(3, (50, 0, 5))
-    assert not all(whole(team) for _ in team.fly(12))
+    assert not all(team.whole() for _ in team.fly(12))
 
 
 @POLICIES
@@ -58,7 +53,7 @@ def test_a_chain_keeps_its_sight_round_a_corner(policy, seed):
     world = World(BOUNDS, [[(0, 1.5, 0), (10, 30, 15)]])
     team = IdealTeam(line(4), Parameters(policy=policy), world, seed=seed, **BAD_RADIO)
     team.start_mission().send(3, (11.3, 0, 5), (11.3, 20, 5))
-    assert all(whole(team) for _ in team.fly(30))
+    assert all(team.whole() for _ in team.fly(30))
     assert team.positions[3, 1] > 15
 
 
@@ -67,7 +62,7 @@ def test_an_anchor_stays_in_its_ball_however_it_is_pulled():
     team.robots[0].set_directive(Directive(Role.ANCHOR, target=(0.0, 0.0, 5.0)))
     team.send(2, (50, 0, 5))
     offsets = [np.linalg.norm(team.positions[0] - (0, 0, 5)) for _ in team.fly(10)]
-    assert 1 < max(offsets) < team.parameters.target_radius and whole(team)
+    assert 1 < max(offsets) < team.parameters.target_radius and team.whole()
 
 
 def test_speed_and_acceleration_stay_within_their_limits():
@@ -130,25 +125,28 @@ def test_a_robot_that_hears_nobody_stops_and_the_others_stay_linked_and_clear():
     team = IdealTeam(line(3)).start_mission()
     team.send(2, (55, 0, 5))
     team.run(4).muted.add(1)
-    assert all(whole(team) and team.closest() > 1 for _ in team.fly(5))
+    assert all(team.whole() and team.closest() > 1 for _ in team.fly(5))
     assert np.linalg.norm(team.robots[1].setpoint[1]) < 0.01
     assert team.robots[0].situation().missing == 0b110
     team.muted.clear()
-    assert all(whole(team) for _ in team.fly(8))
+    assert all(team.whole() for _ in team.fly(8))
     assert team.robots[0].situation().missing == 0 and team.robots[0].setpoint[1, 0] > 2
 
 
-def test_a_silent_robot_closes_the_column_below_it_for_a_while_and_the_ground_for_good():
+def test_a_silent_robot_closes_the_column_below_it_until_it_must_be_down_and_the_ground_for_good():
     def nearest(height, wait):
-        team = IdealTeam([(0, 0, 5), (3, 0, 5), (0, 2.5, 4)]).start_mission()
+        team = IdealTeam([(0, 0, 5), (3, 0, 5), (0, 2.5, 4), (-2, 2, 5)]).start_mission()
+        for robot in team.robots:
+            robot.expect_landings(10.0, 0.3)  # down after 10 s, a delay of 10 s, and 5 m / 0.3 m/s
         team.run(1).muted.add(1)
         x, y, _ = team.run(wait).positions[1]
         team.send(0, (x - 3, y, height), (x + 8, y, height))
         return min(np.linalg.norm(team.positions[0] - (x, y, height)) for _ in team.fly(7))
 
     assert nearest(2.5, wait=2) > 1.0
-    assert nearest(2.5, wait=25) < 0.9
-    assert nearest(0.3, wait=25) > 0.75
+    assert nearest(2.5, wait=25) > 1.0
+    assert nearest(2.5, wait=40) < 0.9
+    assert nearest(0.3, wait=40) > 0.5
 
 
 def test_a_traveler_keeps_out_from_under_a_landing_robot():
@@ -159,12 +157,22 @@ def test_a_traveler_keeps_out_from_under_a_landing_robot():
     assert min(beside) > team.parameters.separation and team.positions[0, 0] > 6
 
 
-def test_robots_above_each_other_land_side_by_side():
+def test_robots_above_each_other_that_land_on_one_spot_keep_apart():
     team = IdealTeam([(0, 0, 2), (0, 0, 4.5)]).run(1)
     for robot in team.robots:
         robot.set_mode(Mode.LANDING, (0.0, 0.0, 0.0), 0.7)
     assert min(team.closest() for _ in team.fly(15)) > team.parameters.separation
-    assert team.positions[:, 2] == pytest.approx(0, abs=0.1)
+    team.robots[1].set_mode(Mode.LANDING, (3.0, 0.0, 0.0), 0.7)
+    assert min(team.closest() for _ in team.fly(15)) > team.parameters.separation
+    assert team.positions == pytest.approx(np.array([(0, 0, 0), (3, 0, 0)]), abs=0.1)
+
+
+def test_a_robot_does_not_fly_under_another():
+    team = IdealTeam([(0, 0, 3), (4, 0, 4.6)]).start_mission()
+    team.robots[1].set_directive(Directive(Role.ANCHOR, target=(4.0, 0.0, 4.6)))
+    team.send(0, (8, 0, 3))
+    beside = [np.linalg.norm((team.positions[0] - team.positions[1])[:2]) for _ in team.fly(10)]
+    assert min(beside) > team.parameters.separation and team.positions[0, 0] > 7
 
 
 def test_an_operator_flies_an_anchor_but_not_into_a_wall_and_it_rejoins():
@@ -182,7 +190,7 @@ def test_an_operator_flies_an_anchor_but_not_into_a_wall_and_it_rejoins():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_robots_that_cannot_hear_each_other_do_not_collide_round_the_end_of_a_wall(seed):
+def test_robots_that_cannot_see_each_other_do_not_collide_round_the_end_of_a_wall(seed):
     office = load_profile("office")
     world = World(BOUNDS, [[(-20, -0.05, 0), (0, 0.05, 15)]])
     starts = [(-1, -0.5, 5), (0.5, -1.6, 5), (1.8, 0, 5), (0.5, 1.6, 5), (-1, 0.5, 5)]

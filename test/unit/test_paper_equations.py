@@ -110,7 +110,7 @@ def test_the_connectivity_force_descends_its_potential():
             value, _ = reference.fiedler(reference.weights(positions, PILLAR, team.parameters))
             return -gain * (math.log(value) - 2 * value + value**2 / 2)
 
-        gradient = lambda2_gradient(robot._network, robot._gains, tuple(SCATTER[i]))
+        gradient = lambda2_gradient(robot._network, robot._state[0]["soft"], tuple(SCATTER[i]))
         force = connectivity_force(robot.telemetry().lambda2, gradient, gain)
         expected = -gradient_of(potential, SCATTER[i])
         assert np.linalg.norm(force - expected) < 0.03 * np.linalg.norm(expected)

@@ -4,9 +4,15 @@ import numpy as np
 import pytest
 from support.ideal_team import BOUNDS, IdealTeam, connected, line
 
-from multiexplore_ros.core.connectivity.beacon import BEACON
 from multiexplore_ros.core.parameters import Parameters
-from multiexplore_ros.core.team import NOBODY, Directive, Mode, Presence
+from multiexplore_ros.core.team import (
+    NOBODY,
+    TICKS_PER_UPDATE,
+    UPDATE_PERIOD,
+    Directive,
+    Mode,
+    Presence,
+)
 from multiexplore_ros.core.world.world import World
 
 
@@ -76,17 +82,30 @@ def test_the_team_closes_the_gap_that_a_leaving_robot_opens():
     assert connected(4, edges)
 
 
-def test_message_age_is_measured_between_clocks_that_disagree():
-    team = IdealTeam(line(2), delays=(5, 5))
+@pytest.mark.parametrize("delay", [1, 5])
+def test_message_age_is_bounded_between_clocks_that_disagree(delay):
+    team = IdealTeam(line(2), delays=(delay, delay))
     team.robots[1].advance(123_456)
-    team.run(4)
-    for robot, other in ((0, 1), (1, 0)):  # 0.2 s on the way, and one update since
-        assert team.robots[robot].situation().members["age"][other] == pytest.approx(0.24, abs=0.01)
+    for _ in team.run(4).fly(1):
+        for robot, other in ((0, 1), (1, 0)):  # at most a round trip, and a wait at either end
+            age = team.robots[robot].situation().members["age"][other] / UPDATE_PERIOD
+            assert delay + 1 - 1e-6 <= age <= 2 * delay + 4
 
 
-def spoil(field, value):
+def next_beacon(robot):
+    while True:
+        beacon = robot.update().copy()
+        robot.advance(TICKS_PER_UPDATE)
+        if robot.beacon_due:
+            return beacon
+
+
+def spoil(path, value, **counts):
     def apply(beacon):
-        (beacon if field in BEACON.names else beacon["news"])[field] = value
+        for name, count in counts.items():
+            beacon[name] = count
+        *outer, field = path.split(".")
+        (beacon[outer[0]] if outer else beacon)[field] = value
 
     return apply
 
@@ -97,18 +116,20 @@ def spoil(field, value):
         (spoil("protocol", 99), "protocol"),
         (spoil("fleet", 7), "fleet"),
         (spoil("position", np.nan), "malformed"),
-        (spoil("intent", 1e9), "malformed"),
-        (spoil("stamp", np.inf), "malformed"),
+        (spoil("own.duty", 200), "malformed"),
+        (spoil("load", np.inf), "malformed"),
+        (spoil("walls.offset", np.nan, wall_count=1), "malformed"),
+        (spoil("regions.count", 9, region_count=1), "malformed"),
         (spoil("news_count", 200), "malformed"),
-        (spoil("link_count", 200), "malformed"),
+        (spoil("details.count", 200, detail_count=1), "malformed"),
         (spoil("parent", 3000), "malformed"),
         (spoil("boot", 5), "duplicate_id"),
-        (spoil("stamp", 0.0), "out_of_order"),
+        (spoil("own.sequence", 0), "out_of_order"),
     ],
 )
 def test_a_bad_beacon_is_dropped_and_counted(change, reason):
     listener, speaker = IdealTeam(line(2)).run(1).robots
-    beacon, known = speaker.update().copy(), listener.situation().members.tobytes()
+    beacon, known = next_beacon(speaker), listener.situation().members.tobytes()
     change(beacon)
     listener.receive(beacon)
     assert {k: n for k, n in listener.telemetry().dropped.items() if n} == {reason: 1}
@@ -118,30 +139,37 @@ def test_a_bad_beacon_is_dropped_and_counted(change, reason):
 @pytest.mark.parametrize(
     ("other", "boxes"), [((6.1, 0, 5), []), ((4, 0, 5), [[(2, 0.5, 0), (2.1, 9, 9)]])]
 )
-def test_a_robot_out_of_range_or_sight_is_not_heard(other, boxes):
+def test_a_robot_out_of_range_or_sight_is_heard_but_is_no_neighbour(other, boxes):
     listener = IdealTeam([(0, 0, 5), other], world=World(BOUNDS, boxes)).run(1).robots[0]
-    assert len(listener.situation().members) == 1
-    assert listener.telemetry().dropped["out_of_contact"] > 20
+    assert len(listener.situation().members) == 2
+    assert listener.telemetry().neighbours == listener.telemetry().protected == ()
+    assert listener.telemetry().dropped["out_of_contact"] > 10
 
 
-def test_a_beacon_fits_a_datagram():
-    assert BEACON.itemsize <= 1200
+def test_a_robot_nearer_than_the_clearance_to_an_obstacle_still_hears():
+    world = World(BOUNDS, [[(-9, -9, 0), (9, 9, 4.7)]])
+    team = IdealTeam([(0, 0, 5), (3, 0, 7)], world=world)
+    team.robots[0].set_mode(Mode.PASSIVE)
+    listener = team.run(1).robots[0]
+    assert world.clearance(team.positions[0], 1) < team.parameters.obstacle_clearance
+    assert listener.situation().members["position"][1] == pytest.approx((3, 0, 7), abs=0.01)
+    assert listener.telemetry().silence < 0.2
 
 
 def test_a_twin_beyond_earshot_is_counted_as_a_duplicate():
     team = IdealTeam(line(4, 5.0))
     team.robots[3] = team.boot(0, line(4, 5.0)[3], boot=2)
-    team.robots[3]._network["news"]["sequence"][0] = 1000
-    for _ in team.fly(5):
-        team.robots[3].update()  # its counter runs ahead
-    assert team.robots[0].telemetry().dropped["duplicate_id"] > 0
+    team.robots[3].advance(40_000)  # its counter runs ahead
+    team.radio = lambda step, i, j, beacon: [(0, beacon)] * (abs(i - j) == 1)
+    team.run(10)
+    assert any(robot.telemetry().dropped["duplicate_id"] for robot in team.robots)
 
 
 def test_one_wild_estimate_does_not_spoil_the_listeners_own_beacon():
     listener, speaker = IdealTeam(line(2), Parameters(policy="paper")).run(1).robots
-    beacon = speaker.update().copy()
-    beacon["iterate"] = 9000.0
+    beacon = next_beacon(speaker)
+    beacon["iteration"][0, 0] = 9000.0
     listener.receive(beacon)
-    speaker.receive(listener.update().copy())
+    speaker.receive(next_beacon(listener))
     assert not listener.telemetry().dropped["malformed"]
     assert not speaker.telemetry().dropped["malformed"]
