@@ -81,6 +81,29 @@ def test_strangers_that_never_hear_each_other_approach_but_keep_apart(late):
     assert team.distances()[0, 4] < 8
 
 
+@pytest.mark.parametrize("late", [0, 10, 18])
+def test_a_deaf_robot_does_not_retrace_its_way_into_a_stranger(late):
+    """It hears late, so its last answered news is much older than the last that was heard."""
+    starts = [(-36, 0, 5), (-50, 0, 5), (-43, 2, 5)]
+    team = IdealTeam(starts, puppets(sensing_range=20)).start_mission().run(3)
+    no_planes, deaf = team.steps + 4 * SECOND, team.steps + 5 * SECOND
+
+    def radio(step, i, j, beacon):
+        if j == 0:
+            return [(late, beacon)] * (step < deaf)
+        if i == 0 and step > no_planes:
+            return [(0, without(beacon, "wall"))] * (step <= deaf + late + 6)
+        return [(0, beacon)]
+
+    team.radio = radio
+    for robot in range(3):
+        push(team, robot, (4.2, 0, 0))
+    team.keeps_limits(5)
+    chase(team, 1, 0)
+    push(team, 2, (4, 1, 0))
+    assert team.keeps_limits(8)[-1, 0, 0] > -30
+
+
 @pytest.mark.parametrize("station", [0, 1])
 def test_a_robot_cannot_inch_away_from_a_ground_station(station):
     team = IdealTeam(line(2, 5.0), puppets())
