@@ -1,11 +1,11 @@
-# What a controller tells its neighbours, 25 times a second. Its size is fixed, and fits one UDP
-# datagram. It mirrors core/connectivity/beacon.py, which explains the fields.
+# What a controller knows of itself and its team, for programs that watch. It is sent 12.5 times a
+# second while anyone subscribes. Robots do not read it: they exchange Packets.
 
 float64 stamp             # s on the sender's own clock
-float64 echo_lag          # s: the sender's clock at receipt, less the stamp, for echo_robot
+float64 echo_lag          # unused since protocol 2, like echo_robot
 uint32 fleet
 uint32 boot               # differs each time the sender starts
-float32[3] vehicle        # m, measured; decides whether the beacon is accepted
+float32[3] vehicle        # m, measured
 float32[3] intent         # m/s: the velocity that the sender would like
 float32 prime_efficiency
 float32 crowding

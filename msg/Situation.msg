@@ -24,5 +24,5 @@ uint16[] members_flags    # Sign in core/team.py
 float64[] members_berth   # m that a path keeps from a member that cannot give way; else 0
 
 uint8 errand              # Errand in core/team.py
-float64[3] home           # m: where it hovers over its pad
+float64[3] home           # m: where it hovers over its pad; NaN if it has none
 float64 endurance         # s of flight that the battery has left; 0 stands for unknown

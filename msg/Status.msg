@@ -1,4 +1,4 @@
-# All that one robot shows of itself, 12.5 times a second and on each change of phase or role.
+# All that one robot shows of itself, at `status_rate` and on each change of phase or role.
 # Positions are in the frame `map`, in m; NaN stands for unknown. Nothing in flight reads this.
 
 builtin_interfaces/Time stamp

@@ -8,6 +8,7 @@ from typing import NamedTuple
 BENCHMARKS = {
     "tick": "the control tick with 8 neighbours, against plain NumPy",
     "node": "the controller node on the wall clock, against an empty deadline loop",
+    "wire": "what one robot sends in a mission, on a socket",
     "sim": "the simulator, against real time",
     "maps": "loading an OctoMap, and A* against SciPy's Dijkstra",
     "scale": "100 robots against 35",

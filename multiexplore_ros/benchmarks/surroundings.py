@@ -6,23 +6,17 @@ import time
 from statistics import mean
 from typing import Any
 
-import numpy as np
 import rclpy
-from nav_msgs.msg import Odometry
 from rclpy.signals import SignalHandlerOptions
-from std_msgs.msg import Bool
-from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from multiexplore_ros import msg
+from multiexplore_ros.benchmarks._vehicle import STEP, PerfectVehicle
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.team import TICK, Directive, Identity, Mode, Role
 from multiexplore_ros.formats._fleet import make_controller
 from multiexplore_ros.formats.scenario import Scenario
 from multiexplore_ros.nodes.common import _packets, convert, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
-from multiexplore_ros.vehicles.adapters.link import put, xyz
-
-STEP = 0.01  # s; odometry comes at 100 Hz, and a quarter of the neighbours update in each step
 
 
 class Surroundings:
@@ -35,12 +29,10 @@ class Surroundings:
         self._node = node = rclpy.create_node(
             "benchmark", namespace=scenario.robots[0].name, context=self._context
         )
-        self._odometry = node.create_publisher(Odometry, topics.ODOMETRY, qos.VEHICLE)
-        self._armed = node.create_publisher(Bool, topics.ARMED, qos.VEHICLE)
+        self._vehicle = PerfectVehicle(node, scenario.robots[0].start)
         self._planner = node.create_publisher(msg.Directive, topics.DIRECTIVE, qos.ONBOARD)
         self._radio = node.create_publisher(msg.Packet, topics.RADIO, qos.RADIO)
         self._heard = Mailbox(node, msg.Packet, topics.RADIO, qos.RADIO, raw=True)
-        self._setpoints = Mailbox(node, MultiDOFJointTrajectory, topics.SETPOINT, qos.ONBOARD)
         Mailbox(node, msg.Situation, topics.SITUATION, qos.ONBOARD)  # so that the node sends them
         self._statuses = Mailbox(node, msg.Status, topics.STATUS, qos.STATUS)
 
@@ -53,7 +45,6 @@ class Surroundings:
                 identity = Identity(robot, len(scenario.robots), scenario.fleet)
                 self._team[robot] = make_controller(scenario, identity, simulated=False)
                 self._team[robot].set_mode(Mode.MISSION)
-        self._state = np.array([scenario.robots[0].start, (0.0, 0.0, 0.0)])
         self._steps = 0
 
     def __enter__(self) -> Surroundings:
@@ -68,26 +59,15 @@ class Surroundings:
         origin, neighbours = time.monotonic(), []
         for step in range(1, round(duration / STEP) + 1):
             self._steps += 1
-            self._play_vehicle()
+            self._vehicle.step()
             self._play_team()
             if self._steps % 20 == 0:
-                self._armed.publish(Bool(data=True))
                 self._planner.publish(convert.directive_message(self._directives[0]))
             for status in self._statuses.take():
                 self.status = status
                 neighbours.append(len(status.neighbours))
             time.sleep(max(origin + step * STEP - time.monotonic(), 0.0))
         return float(mean(neighbours or [0]))
-
-    def _play_vehicle(self) -> None:
-        self._state[0] += STEP * self._state[1]
-        setpoint, message = self._setpoints.latest(), Odometry()
-        if setpoint is not None:
-            point = setpoint.points[0]
-            self._state[:] = xyz(point.transforms[0].translation), xyz(point.velocities[0].linear)
-        put(message.pose.pose.position, self._state[0].tolist())
-        put(message.twist.twist.linear, self._state[1].tolist())
-        self._odometry.publish(message)
 
     def _play_team(self) -> None:
         beacons = _packets.decode(self._heard.take())

@@ -9,7 +9,7 @@ import argparse
 import sys
 from typing import TYPE_CHECKING, Any
 
-from multiexplore_ros.core.declaration import SettingError
+from multiexplore_ros.core.declaration import SettingError, suggestion
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.parameters import ESTIMATORS, Parameters
 from multiexplore_ros.formats.resources import find_scenario, shipped_scenarios
@@ -72,6 +72,29 @@ def check_and_warn(scenario: Scenario) -> None:
     """Raise an InputError if the scenario cannot be flown; else print what may not be meant."""
     from multiexplore_ros.formats.feasibility import cautions, check_scenario
 
+    _check_plugins(scenario)
     check_scenario(scenario)
     for caution in cautions(scenario):
         print(f"warning: {caution}", file=sys.stderr)
+
+
+def _check_plugins(scenario: Scenario) -> None:
+    """Reading a scenario imports no plug-in. Nor is an adapter imported here: it may need ROS."""
+    from importlib.metadata import entry_points
+
+    from multiexplore_ros.core.policies.base import find_policy
+    from multiexplore_ros.vehicles.adapters import _GROUP
+    from multiexplore_ros.vehicles.settings import KINDS
+
+    file = scenario.path or scenario.name
+    try:
+        find_policy(scenario.parameters.policy)
+    except SettingError as error:
+        raise InputError(f"{file}: {error}") from None
+    known = [*KINDS, *sorted(point.name for point in entry_points(group=_GROUP))]
+    for index, robot in enumerate(scenario.robots):
+        kind = robot.vehicle.kind
+        if kind not in known and ":" not in kind:
+            hint = suggestion(kind, known) or f"; use {', '.join(known)}, or module:Class"
+            key = f"robots[{index}].vehicle.kind"
+            raise InputError(f"{file}: {key}: {kind!r} is not installed{hint}")

@@ -104,6 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _plan(arguments: argparse.Namespace) -> tuple[Settings, list[Trial]]:
+    from multiexplore_ros.core.policies.base import find_policy
     from multiexplore_ros.formats.scenario import Conditions, RadioSettings
     from multiexplore_ros.sim.campaign import Settings
 
@@ -119,8 +120,11 @@ def _plan(arguments: argparse.Namespace) -> tuple[Settings, list[Trial]]:
     policies = arguments.policies or [overrides.pop("policy", POLICIES[0])]
     try:
         policies = [Parameters(policy=name).policy for name in policies]
+        for name in policies:
+            find_policy(name)
     except SettingError as error:
-        raise InputError(f"--policies: {error.cause}") from None
+        flag = "--policies" if arguments.policies else "--policy"
+        raise InputError(f"{flag}: {error.cause}") from None
     radio, conditions = _from_flags(arguments, RadioSettings), _from_flags(arguments, Conditions)
     study, limit = arguments.study, arguments.time_limit
     settings = Settings(

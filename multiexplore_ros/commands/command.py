@@ -15,9 +15,9 @@ MEANINGS = {
     "start": "the same, then fly the mission",
     "hold": "stand still",
     "resume": "go on after a hold",
-    "home": "bring the whole team back to its pads, and land",
     "land": "leave the team and land",
     "stop": "EMERGENCY: cut the motors",
+    "home": "bring the whole team back to its pads, and land",
 }
 
 

@@ -27,7 +27,7 @@ class _Moved:
         sys.modules[module.__name__] = importlib.import_module(self._new)
 
     def get_code(self, name: str) -> CodeType:
-        source = f"import runpy; runpy.run_module({self._new!r}, run_name='__main__')"
+        source = f"import runpy; runpy.run_module({self._new!r}, None, '__main__', alter_sys=True)"
         return compile(source, name, "exec")
 
 
@@ -58,7 +58,7 @@ class _Finder:
         old = name.removeprefix(_PREFIX)
         if old in MOVED:
             loader: Any = _Moved(_PREFIX + MOVED[old])
-            return ModuleSpec(name, loader)
+            return ModuleSpec(name, loader, origin=name)  # `python -m` puts it in sys.argv
         spec = PathFinder.find_spec(name, path) if old in SPLIT else None
         if spec is not None and spec.origin is not None:
             spec.loader = _Split(name, spec.origin)

@@ -19,7 +19,7 @@ from std_msgs.msg import Bool, String
 from support.swarm import TIMEOUT, Swarm, write_scenario
 
 from multiexplore_ros import msg
-from multiexplore_ros.compat.protocol1 import beacon_wire
+from multiexplore_ros.core.connectivity.beacon import BEACON
 from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.planning.ballot import Ballot
 from multiexplore_ros.core.planning.targets import Target
@@ -33,7 +33,7 @@ from multiexplore_ros.core.team import (
     Role,
     Situation,
 )
-from multiexplore_ros.nodes.common import convert, graph, qos, topics
+from multiexplore_ros.nodes.common import _packets, convert, graph, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT
 from multiexplore_ros.nodes.simulation.lockstep import Conductor
@@ -97,10 +97,19 @@ def neighbour(scenario, publisher, robot, position):
 
     def act():
         controller.observe(np.array(position), np.zeros(3))
-        publisher.publish(beacon_wire.encode(controller.update()))
+        beacon = controller.update()
+        if controller.beacon_due:
+            publisher.publish(_packets.encode(beacon))
         controller.advance(TICKS_PER_UPDATE)
 
     return act
+
+
+def packet(**fields):
+    beacon = np.zeros(1, BEACON)
+    for name, value in fields.items():
+        beacon[name] = value
+    return _packets.encode(beacon)
 
 
 def hovering_vehicle(node, name, position):
@@ -110,13 +119,13 @@ def hovering_vehicle(node, name, position):
     return lambda: (odometry.publish(message), armed.publish(Bool(data=True)))
 
 
-def test_a_controller_takes_only_sound_beacons_from_within_range_and_sight(tmp_path):
+def test_a_controller_takes_sound_beacons_and_neighbours_only_within_range_and_sight(tmp_path):
     scenario = chain(tmp_path)
     patient = {"hold_patience": 3600, "isolation_patience": 3600}  # it has no planner and no team
     process = node_of(scenario, "r0", "controller", use_sim_time=True, **patient)
     with Swarm([process], tmp_path) as swarm:
         node, stage = swarm.node, Stage(swarm, [process])
-        radio = node.create_publisher(msg.Beacon, topics.BEACONS, qos.RADIO)
+        radio = node.create_publisher(msg.Packet, topics.RADIO, qos.RADIO)
         situations = Mailbox(node, msg.Situation, "/r0/situation", qos.ONBOARD)
         stage.actors = [hovering_vehicle(node, "r0", CHAIN[0])]
         stage.until(lambda: swarm.phases().get("r0") in ("waiting", "holding"))
@@ -124,10 +133,10 @@ def test_a_controller_takes_only_sound_beacons_from_within_range_and_sight(tmp_p
 
         for robot, position in ((2, BEHIND_THE_WALL), (3, OUT_OF_RANGE)):
             stage.actors.append(neighbour(scenario, radio, robot, position))
-        stage.until(lambda: dropped(swarm.status["r0"]).get("out_of_contact", 0) >= 100)
+        stage.until(lambda: (seen := situations.latest()) and list(seen.members_robot) == [0, 2, 3])
+        stage.play(2.0)
         status = swarm.status["r0"]
-        assert list(situations.latest().members_robot) == [0]
-        assert (list(status.neighbours), status.separation) == ([], math.inf)
+        assert list(status.neighbours) == []
         assert status.setpoint == pytest.approx(CHAIN[0], abs=1e-9)
 
         stage.actors.append(neighbour(scenario, radio, 1, CHAIN[1]))
@@ -141,10 +150,10 @@ def test_a_controller_takes_only_sound_beacons_from_within_range_and_sight(tmp_p
         stick.linear.x = math.nan
         not_text = serialize_message(String(data="hold")).replace(b"hold", b"h\xf6ld")
         stage.actors += [
-            lambda: radio.publish(msg.Beacon(protocol=99)),
-            lambda: radio.publish(msg.Beacon(protocol=PROTOCOL_VERSION, fleet=1)),
-            lambda: radio.publish(msg.Beacon(**ours, news_count=200, stamp=math.nan)),
-            lambda: radio.publish(serialize_message(msg.Beacon())[:100]),
+            lambda: radio.publish(packet(protocol=99)),
+            lambda: radio.publish(packet(protocol=PROTOCOL_VERSION, fleet=1)),
+            lambda: radio.publish(packet(**ours, position=math.nan)),
+            lambda: radio.publish(packet(**ours)[:30]),
             lambda: pilot.publish(stick),
             lambda: directives.publish(msg.Directive(control_points=[math.inf] * 3)),
             lambda: directives.publish(b"\0\1\0\0\1"),
@@ -155,7 +164,7 @@ def test_a_controller_takes_only_sound_beacons_from_within_range_and_sight(tmp_p
         reasons = {"protocol", "fleet", "malformed", "pilot", "directive", "command"}
         stage.until(lambda: reasons <= dropped(swarm.status["r0"]).keys())
 
-        flood = serialize_message(msg.Beacon(protocol=99))
+        flood = packet(protocol=99)
         stage.actors.append(lambda: [radio.publish(flood) for _ in range(2 * RADIO_LIMIT)])
         stage.until(lambda: "over_rate" in dropped(swarm.status["r0"]))
         del stage.actors[4:]

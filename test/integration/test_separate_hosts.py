@@ -50,6 +50,10 @@ class Hosted(NamedTuple):
     def label(self):
         return self.process.label
 
+    @property
+    def executable(self):
+        return self.process.executable
+
     def argv(self):
         return self.host.command(*self.process.argv())
 
@@ -114,14 +118,14 @@ def test_the_mission_ends_well_despite_loss_and_a_partition(tmp_path):
     assert np.linalg.norm(log.positions[-1] - log.positions[log.t >= 0][0], axis=1).min() > 1
 
     assert lost / (lost + heard) == pytest.approx(LOSS, abs=0.03)
-    beacons_across = 4 * 2 * 25 * PARTITION
+    beacons_across = 4 * 2 * 12.5 * PARTITION
     assert cut >= 0.9 * beacons_across
 
 
 def test_the_wifi_profile_sends_the_radio_topics_to_one_group():
     """With two groups, a controller that also listens to TF hears no beacons."""
     readers = ElementTree.parse(resource("config", "dds_wifi.xml")).findall("{*}data_reader")
-    assert {topics.BEACONS, topics.BALLOTS} <= {reader.get("profile_name") for reader in readers}
+    assert {topics.RADIO, topics.BALLOTS, topics.STATUS} <= {r.get("profile_name") for r in readers}
     assert len({reader.findtext(".//{*}address") for reader in readers}) == 1
 
 

@@ -74,7 +74,8 @@ class Crew:
     def control(self, now):
         self.supervisor.update(now)
         beacon = self.controller.update()
-        return beacon.copy() if self.supervisor.located and self.radio_works else None
+        sends = self.controller.beacon_due and self.supervisor.located and self.radio_works
+        return beacon.copy() if sends else None
 
     def plan(self, now):
         if self.controller_runs:

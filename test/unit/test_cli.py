@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from multiexplore_ros import __version__
 from multiexplore_ros.cli import COMMANDS, main
@@ -56,6 +57,7 @@ def test_check_applies_overrides(run):
 @pytest.mark.parametrize(
     "argv, cause",
     [
+        (["office", "--policy", "papre"], "policy: 'papre' is not installed; did you mean paper?"),
         (["ofice"], "did you mean office?"),
         (["no/such.yaml"], "no/such.yaml: No such file"),
         (["office", "--set", "cruise_speed"], "write NAME=VALUE"),
@@ -105,3 +107,40 @@ def test_a_file_wins_over_a_shipped_name_but_a_folder_does_not(tmp_path, monkeyp
     Path("relay").touch()
     assert find_scenario("office") == resource("scenarios", "office.yaml")
     assert find_scenario("relay") == Path("relay")
+
+
+@pytest.mark.parametrize("command", ["check", "sim", pytest.param("fly", marks=pytest.mark.ros)])
+@pytest.mark.parametrize(
+    "keys, cause",
+    [
+        ("parameters: {policy: defualt}", "policy: 'defualt' is not installed; did you mean"),
+        ("parameters: {policy: 'no.such:Law'}", "policy: there is no module 'no.such'"),
+        ("vehicle: {kind: px5}", "robots[0].vehicle.kind: 'px5' is not installed; did you mean"),
+    ],
+)
+def test_a_misspelt_plug_in_is_bad_input(run, tmp_path, command, keys, cause):
+    robot, top = (f", {keys}", "") if keys.startswith("vehicle") else ("", keys)
+    path = tmp_path / "fleet.yaml"
+    path.write_text(
+        "version: 1\nprofile: office\nworld: {bounds: {min: [0, 0, 0], max: [4, 4, 3]}}\n"
+        f"robots: [{{name: a, start: [2, 2, 1]{robot}}}]\n{top}"
+    )
+    folder = [] if command == "check" else ["--out", str(tmp_path / "run")]
+    status, _, err = run(command, str(path), *folder)
+    assert status == 2 and f"{path}: {cause}" in err
+
+
+def test_a_campaign_with_a_misspelt_policy_does_not_begin(run, tmp_path):
+    status, _, err = run("campaign", "--out", str(tmp_path / "study"), "--policy", "papre")
+    assert status == 2 and "--policy: 'papre' is not installed" in err
+    assert not (tmp_path / "study").exists()
+
+
+def test_a_stored_run_is_reported_without_its_policy(run, tmp_path):
+    folder = tmp_path / "run"
+    run("sim", "relay", "--out", str(folder), "--time-limit", "0.2")
+    (stored,) = folder.glob("scenario/*.yaml")
+    document = yaml.safe_load(stored.read_text())
+    document.setdefault("parameters", {})["policy"] = "no.such:Law"
+    stored.write_text(yaml.safe_dump(document))
+    assert run("report", str(folder))[0] == 0

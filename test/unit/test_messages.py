@@ -14,13 +14,27 @@ from support.beacon_fuzz import fly_one
 
 from multiexplore_ros import msg
 from multiexplore_ros.compat.protocol1 import beacon_wire
-from multiexplore_ros.core.connectivity.beacon import BEACON, NEWS
+from multiexplore_ros.compat.protocol1.beacon import BEACON, NEWS
+from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.ballot import Ballot, Offer
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.planning.targets import Target
-from multiexplore_ros.core.team import MEMBER, Directive, Mode, Role, Situation
-from multiexplore_ros.nodes.common import convert
+from multiexplore_ros.core.team import (
+    MEMBER,
+    NOBODY,
+    Directive,
+    Errand,
+    Identity,
+    Mode,
+    Role,
+    Sign,
+    Situation,
+)
+from multiexplore_ros.core.world.world import World
+from multiexplore_ros.nodes.common import _packets, convert
+from multiexplore_ros.nodes.onboard._beacons import beacon_message
 
 pytestmark = pytest.mark.ros
 
@@ -78,6 +92,60 @@ def test_bytes_of_another_size_or_encoding_are_left_out():
     assert len(beacon_wire.decode([])) == 0
 
 
+@pytest.fixture(scope="module")
+def team():
+    """Sixteen controllers in a square, and each one's last beacon. Robot 1 has a target."""
+    world, places = World(((0, 0, 0), (30, 30, 10))), 5.0 + 3 * np.indices((4, 4, 1)).reshape(3, -1)
+    team = [Controller(Identity(k, 16, 7, k), Parameters(), world, places[:, k]) for k in range(16)]
+    team[1].set_directive(Directive(target=(20.0, 21.0, 4.0)))
+    for controller in team:
+        controller.set_mode(Mode.HOLD)
+    for _ in range(150):
+        beacons = np.concatenate([controller.update() for controller in team])
+        for controller in team:
+            controller.receive(beacons)
+            controller.advance(40)
+    return team, beacons
+
+
+def test_a_packet_is_the_message_that_ros_would_make(team):
+    controllers, beacons = team
+    sent = _packets.encode(beacons[3:4])
+    message = deserialize_message(sent, msg.Packet)
+    assert len(message.data) == controllers[3].beacon_size
+    big_endian = bytes(4) + sent[4:8][::-1] + sent[8:]
+    for each in (serialize_message(message), big_endian):
+        assert _packets.encode(_packets.decode([each])) == sent
+        assert _packets.sender(each) == 3
+
+
+def test_damaged_packets_are_left_out(team):
+    good = _packets.encode(team[1][:1])
+    bad = [b"", good[:5], good[:-1], good + bytes(4), b"\0\7" + good[2:]]
+    assert len(_packets.decode([*bad, good])) == 1
+    assert {_packets.sender(each) for each in bad} == {NOBODY}
+
+
+def test_watchers_get_what_the_controller_knows(team):
+    controllers, seen = team[0], {}
+    for turn in range(2):
+        sent = serialize_message(beacon_message(controllers[5], turn))
+        (beacon,) = beacon_wire.decode([sent])
+        seen |= {int(news["robot"]): news for news in beacon["news"][: beacon["news_count"]]}
+    told = controllers[5].telemetry()
+    assert (beacon["protocol"], beacon["fleet"], beacon["news"]["robot"][0]) == (2, 7, 5)
+    assert (beacon["parent"], beacon["stamp"]) == (told.parent, pytest.approx(6.0))
+    held = np.unpackbits(beacon["held"], bitorder="little").nonzero()[0]
+    assert tuple(held) == told.protected != ()
+    for robot, controller in enumerate(controllers):
+        news, own = seen[robot], controller.telemetry()
+        assert news["position"] == pytest.approx(own.point, abs=0.05)
+        assert news["margin"] == pytest.approx(1000 * own.margin, rel=0.1)
+        assert (news["mode"], news["flags"]) == (Mode.HOLD, Sign.HAS_TARGET * (robot == 1))
+        assert set(news["link_robots"][: news["link_count"]]) == set(own.neighbours)
+    assert seen[1]["position"] + seen[1]["target"] / 10 == pytest.approx((20, 21, 4), abs=0.1)
+
+
 @pytest.mark.parametrize(
     "offer",
     [None, Offer(3, 2**40, 1, "caffè", (1.0, 2.0, 3.0), math.inf, 0, math.inf, 0.1, 255, 1 << 255)],
@@ -97,10 +165,11 @@ def situation():
     return Situation(Mode.HOLD, place, place[::-1], 0.1, False, True, 1 << 200 | 1, 2, members)
 
 
-def test_situation():
-    sent = situation()
+@pytest.mark.parametrize("rest", [(Errand.WORK, None, math.inf), (Errand.HOME, (0, 0, 1), 61.5)])
+def test_situation(rest):
+    sent = Situation(*situation()[:-3], *rest)
     received = convert.situation_from(over_the_wire(convert.situation_message(sent, 5)))
-    assert received[:-1] == sent[:-1]
+    assert received._replace(members=None) == sent._replace(members=None)
     assert np.array_equal(received.members, sent.members)
 
 
@@ -108,6 +177,10 @@ def test_situation():
     "field, value",
     [
         ("mode", 9),
+        ("errand", 9),
+        ("endurance", math.nan),
+        ("home", np.array([0.0, math.nan, 0.0])),
+        ("members_berth", [math.nan] * 3),
         ("margin", math.nan),
         ("point", np.array([0.0, math.nan, 0.0])),
         ("members_age", [0.0]),
@@ -122,9 +195,14 @@ def test_a_malformed_situation_is_refused(field, value):
         convert.situation_from(message)
 
 
+def test_an_empty_battery_is_not_an_unknown_one():
+    message = convert.situation_message(situation()._replace(endurance=0.0), 5)
+    assert convert.situation_from(message).endurance == pytest.approx(0.0, abs=1e-6)
+
+
 def test_a_directive_keeps_its_path_and_a_repeat_builds_none():
     path = Path([(0, 0, 1), (2, 1, 1), (4, 0, 2)])
-    sent = Directive(Role.PRIME_TRAVELER, path, (4.0, 0.0, 2.0), 0.5, True)
+    sent = Directive(Role.PRIME_TRAVELER, path, (4.0, 0.0, 2.0), 0.5, True, Sign.BUSY | Sign.READY)
     message = over_the_wire(convert.directive_message(sent))
     first = convert.directive_from(message)
     assert first._replace(path=None) == sent._replace(path=None)

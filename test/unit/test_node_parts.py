@@ -13,8 +13,9 @@ from multiexplore_ros.formats.resources import find_scenario
 from multiexplore_ros.formats.scenario import load_scenario
 from multiexplore_ros.nodes.common import graph, processes
 from multiexplore_ros.nodes.common.isolation import loopback_environment, private_domain
-from multiexplore_ros.nodes.onboard.state_file import MAX_AGE, SavedState, StateFile
+from multiexplore_ros.nodes.onboard.state_file import MAX_AGE, OrderFile, SavedState, StateFile
 from multiexplore_ros.nodes.onboard.ticker import Ticker
+from multiexplore_ros.vehicles.phases import Command
 
 STATE = SavedState(100.0, 7, 40.0, 2, {"queue": []})
 
@@ -96,6 +97,12 @@ def test_a_state_belongs_to_one_flight():
     assert not STATE.continues(105.0, controller=8, in_flight=False)
     assert not STATE.continues(100.0 + MAX_AGE, controller=8, in_flight=True)
     assert not STATE.continues(50.0, controller=8, in_flight=True)  # the computer was rebooted
+
+
+@pytest.mark.parametrize("order", [Command.HOLD, Command.HOME, Command.LAND])
+def test_a_standing_order_outlives_the_process(tmp_path, order):
+    OrderFile(str(tmp_path), 1, "a").keep(order)
+    assert OrderFile(str(tmp_path), 1, "a").order == order
 
 
 def test_the_ticker_makes_up_for_a_delay_and_counts_it():

@@ -24,6 +24,7 @@ from multiexplore_ros.formats.recording import RecordingWriter, find_recording, 
 from multiexplore_ros.formats.scenario import parse_scenario
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.convert import stamp_of
+from multiexplore_ros.nodes.onboard.base import OnboardSettings
 from multiexplore_ros.report.recorded import judge_recording
 
 pytestmark = pytest.mark.ros
@@ -61,13 +62,14 @@ def record(
     change=lambda status, t: True,
     close=True,
     octomap=None,
+    period=0.08,
 ):
     """Poses are noisy and up to 20 ms old, and Wi-Fi delays each message. `change` may drop one."""
     rng, writer, sent = np.random.default_rng(0), RecordingWriter(out, SCENARIO), []
     writer.add_topic(topics.STATUS, msg.Status, qos.STATUS)
     writer.add_topic(topics.PROGRESS, msg.Progress, qos.PROGRESS)
     for robot, name in enumerate(STARTS):
-        for t in np.arange(since + 0.013 * robot, 16, 0.08).tolist():
+        for t in np.arange(since + 0.013 * robot, 16, period).tolist():
             position, velocity = true_state(name, t - rng.uniform(0, 0.02))
             status = msg.Status(
                 stamp=stamp_of(EPOCH + t + clock(name, t)), name=name, robot=robot,
@@ -231,3 +233,13 @@ def test_bad_recordings_are_named(tmp_path, capsys):
         assert "is no readable MCAP recording" in complaint(bag)
     (bag / "scenario" / "scenario.yaml").unlink()
     assert "--scenario" in complaint(bag)
+
+
+def test_a_real_vehicles_slower_status_gives_the_same_verdict(tmp_path):
+    def lose_one(status, t):
+        return not 5.0 <= t < 5.4
+
+    period = OnboardSettings().status_period
+    summary = judged(tmp_path, period=period, change=lose_one)
+    assert summary.passed and summary.targets_visited == 2, summary.verdict
+    assert summary.statistics["max_speed"] == pytest.approx(SPEED, abs=0.1)

@@ -2,6 +2,9 @@
 
 Every field of the message has a fixed size, so its CDR form is a C struct behind a four-byte
 header. NumPy reads a whole batch of those at once, and no message object is ever built.
+
+A controller's beacon is of protocol 2, and has more to say than the message has fields for. So
+`encode` fills in who sent it and from where, and stows its packet in fields that then go unused.
 """
 
 from __future__ import annotations
@@ -12,7 +15,9 @@ from typing import Any
 import numpy as np
 from rosidl_parser.definition import Array
 
-from multiexplore_ros.compat.protocol1.beacon import BEACON
+from multiexplore_ros.compat.protocol1.beacon import BEACON, PROTOCOL_VERSION
+from multiexplore_ros.core.connectivity import _wire
+from multiexplore_ros.core.connectivity.beacon import BEACON as _CURRENT
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import Records
 from multiexplore_ros.msg import Beacon
@@ -67,25 +72,57 @@ def _offsets(view: Records, whole: Records) -> np.ndarray:
     return (first + items[:, None] + np.arange(view.itemsize)).ravel()
 
 
-_BODY = _body_type()
+def _hold() -> np.ndarray:
+    """The bytes of a record that hold a packet: whole numbers, which no conversion changes."""
+    record = np.zeros(1, BEACON)
+    names = ("link_robots", "link_weights", "velocity", "target")
+    return np.concatenate([_offsets(record["news"][name][:, 1:], record) for name in names])
+
+
+_BODY, _HOLD = _body_type(), _hold()
 _IN_BODY, _IN_RECORD = _byte_sources()
 SIZE = _HEADER_SIZE + _BODY.itemsize  # bytes of a serialized beacon
 
 
 def encode(beacon: Records) -> bytes:
     """A BEACON array of shape (1,), as a serialized message."""
+    if beacon.dtype == _CURRENT:
+        beacon = _stowed(beacon)
     body = np.zeros(_BODY.itemsize, np.uint8)
     body[_IN_BODY] = beacon.view(np.uint8)[_IN_RECORD]
     return _LITTLE_ENDIAN + b"\0\0" + body.tobytes()
 
 
 def decode(messages: Sequence[bytes]) -> Records:
-    """The BEACON records of serialized messages, without those of the wrong size or encoding."""
+    """The BEACON records of serialized messages, without those of the wrong size or encoding.
+
+    If any came from `encode(controller.update())`, they are records for `Controller.receive`.
+    """
     bodies = [body for body in map(_body, messages) if body is not None]
     table = np.frombuffer(b"".join(bodies), np.uint8).reshape(len(bodies), _BODY.itemsize)
     records = np.zeros((len(bodies), BEACON.itemsize), np.uint8)
     records[:, _IN_RECORD] = table[:, _IN_BODY]
-    return records.reshape(-1).view(BEACON)
+    beacons = records.reshape(-1).view(BEACON)
+    sizes = np.where(beacons["news_count"] == 1, beacons["news"]["age"][:, -1], 0)
+    if not ((beacons["protocol"] > PROTOCOL_VERSION) & (sizes > 0)).any():
+        return beacons
+    stowed = zip(records[:, _HOLD], sizes, strict=True)
+    return _wire.decode([data[:size].tobytes() for data, size in stowed])
+
+
+def _stowed(beacon: Records) -> Records:
+    packet, carrier = _wire.encode(beacon), np.zeros(1, BEACON)
+    for name in ("protocol", "fleet", "boot", "epoch", "wave", "parent", "crowding", "load"):
+        carrier[name] = beacon[name]
+    own, news = beacon["own"], carrier["news"][:, 0]
+    for name in ("robot", "root", "sequence"):
+        news[name] = own[name]
+    news["mode"], news["role"] = np.divmod(own["duty"], 4)
+    news["position"] = carrier["vehicle"] = beacon["position"]
+    news["velocity"], carrier["news_count"] = beacon["velocity"], 1
+    carrier["news"]["age"][0, -1] = len(packet)
+    carrier.view(np.uint8)[_HOLD[: len(packet)]] = np.frombuffer(packet, np.uint8)
+    return carrier
 
 
 def _body(message: bytes) -> bytes | None:

@@ -8,15 +8,10 @@ from multiexplore_ros.core.team import PROTOCOL_VERSION
 from multiexplore_ros.nodes.common import topics
 
 
-def controllers_on(node: Node, topic: str) -> list[str]:
-    """The robots whose controller subscribes to a topic."""
-    readers = node.get_subscriptions_info_by_topic(topic)
-    return sorted({r.node_namespace.lstrip("/") for r in readers if r.node_name == "controller"})
-
-
 def outdated(node: Node) -> list[str]:
     """A sentence, if any controller listens where those of protocol 1 do."""
-    names = controllers_on(node, topics.BEACONS)
+    readers = node.get_subscriptions_info_by_topic(topics.BEACONS)
+    names = sorted({r.node_namespace.lstrip("/") for r in readers if r.node_name == "controller"})
     if not names:
         return []
     who = f"{', '.join(names)} {'speaks' if len(names) == 1 else 'speak'}"

@@ -73,7 +73,7 @@ class FleetLink:
 
     def mixture(self) -> str:
         """Who is out of date, if the controllers do not all speak one protocol."""
-        current = _protocols.controllers_on(self._node, topics.RADIO)
+        current = any(map(self._node.count_publishers, (topics.RADIO, topics.SENT_PACKETS)))
         return "".join(_protocols.outdated(self._node)) if current else ""
 
     def _listen(self) -> None:

@@ -29,7 +29,7 @@ DIAGNOSTICS_PERIODS = 10
 
 
 class MonitorNode(GroundNode):
-    """It judges by the positions that the robots report, each up to 0.08 s old."""
+    """It judges by the positions that the robots report, each as old as its last status."""
 
     def __init__(self) -> None:
         super().__init__("monitor", GroundSettings())
