@@ -24,6 +24,15 @@
         <transport_id>wifi</transport_id>
       </userTransports>
       <useBuiltinTransports>false</useBuiltinTransports>
+      <!-- A running process announces itself every 10 s, to a group. By default it would do so
+           every 3 s, to each process that it knows. A new one still announces itself at once. -->
+      <builtin>
+        <avoid_builtin_multicast>false</avoid_builtin_multicast>
+        <discovery_config>
+          <leaseDuration><sec>45</sec></leaseDuration>
+          <leaseAnnouncement><sec>10</sec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
       <!-- DDS splits a map into datagrams that fit a frame, and resends only those that are lost. -->
       <propertiesPolicy>
         <properties>
@@ -56,6 +65,12 @@
        readers if the access point carries multicast badly. They must name the same group: they
        share a port, and Fast DDS joins only the first group that a process names for it. -->
   <data_reader profile_name="/fleet/radio">
+    <multicastLocatorList>
+      <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+    </multicastLocatorList>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </data_reader>
+  <data_reader profile_name="/fleet/votes">
     <multicastLocatorList>
       <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
     </multicastLocatorList>

@@ -10,13 +10,14 @@
         <profile ns="/" node="drone">
           <topics publish="ALLOW" subscribe="ALLOW">
             <topic>/fleet/radio</topic>
-            <topic>/fleet/ballots</topic>
+            <topic>/fleet/votes</topic>
             <topic>/*/situation</topic>
             <topic>/*/directive</topic>
             <topic>/tf</topic>
           </topics>
           <topics publish="ALLOW">
             <topic>/fleet/beacons</topic>
+            <topic>/fleet/ballots</topic>
             <topic>/fleet/status</topic>
             <topic>/fleet/progress</topic>
             <topic>/*/path</topic>

@@ -1,5 +1,6 @@
 # What a planner tells its neighbours: who holds the prime traveler's token, and who is to visit a
-# team target. It mirrors core/planning/ballot.py. In a set of robots, bit i stands for robot i.
+# team target. Planners exchange it as a Packet, and send this form while anyone subscribes.
+# It mirrors core/planning/ballot.py. In a set of robots, bit i stands for robot i.
 
 uint8 protocol
 uint32 fleet

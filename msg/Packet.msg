@@ -1,3 +1,3 @@
-# What a controller tells its neighbours, 12.5 times a second. docs/network.md has the layout.
+# A controller's beacon or a planner's ballot, as compact bytes. docs/network.md has the layout.
 
 uint8[] data

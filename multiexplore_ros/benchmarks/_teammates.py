@@ -14,7 +14,7 @@ from multiexplore_ros.core.planning.planner import Planner
 from multiexplore_ros.core.team import TICKS_PER_UPDATE, Identity, Mode
 from multiexplore_ros.formats._fleet import make_controller
 from multiexplore_ros.formats.scenario import Scenario
-from multiexplore_ros.nodes.common import _packets, convert, qos, topics
+from multiexplore_ros.nodes.common import _packets, _votes, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 
 
@@ -31,9 +31,10 @@ def participant(stack: ExitStack, name: str, namespace: str = "/") -> Node:
 
 
 class Teammates:
-    """Their vehicles follow exactly. Each begins its mission once it sees the team assembled."""
+    """Their vehicles follow exactly. They hover until they `may_start`, and are assembled."""
 
     def __init__(self, scenario: Scenario, stack: ExitStack) -> None:
+        self.may_start = False
         finder, self._robots = PathFinder(scenario.world, scenario.parameters), []
         for robot, spec in list(enumerate(scenario.robots))[1:]:
             identity = Identity(robot, len(scenario.robots), scenario.fleet)
@@ -45,15 +46,15 @@ class Teammates:
             first, second = (participant(stack, n, spec.name) for n in ("controller", "planner"))
             # All subscribe, so that DDS serves them all, but one pair is read on behalf of all.
             self._beacons = Mailbox(first, msg.Packet, topics.RADIO, qos.RADIO, raw=True)
-            self._ballots = Mailbox(second, msg.Ballot, topics.BALLOTS, qos.RADIO)
+            self._ballots = Mailbox(second, msg.Packet, topics.VOTES, qos.RADIO, raw=True)
             radio = first.create_publisher(msg.Packet, topics.RADIO, qos.RADIO)
-            votes = second.create_publisher(msg.Ballot, topics.BALLOTS, qos.RADIO)
+            votes = second.create_publisher(msg.Packet, topics.VOTES, qos.RADIO)
             self._robots.append((controller, planner, radio, votes))
 
     def step(self, now: float) -> None:
         """Call this every UPDATE_PERIOD."""
         beacons = _packets.decode(self._beacons.take())
-        ballots = [convert.ballot_from(message) for message in self._ballots.take()]
+        ballots = list(filter(None, map(_votes.decode, self._ballots.take())))
         for controller, planner, radio, votes in self._robots:
             controller.observe(controller.setpoint[0], controller.setpoint[1])
             controller.receive(beacons)
@@ -61,12 +62,12 @@ class Teammates:
             if controller.beacon_due:
                 radio.publish(_packets.encode(beacon))
             situation = controller.situation()
-            if situation.assembled and situation.mode == Mode.HOLD:
+            if self.may_start and situation.assembled and situation.mode == Mode.HOLD:
                 controller.set_mode(Mode.MISSION)
             planner.observe(now, situation)
             for heard in ballots:
                 planner.receive(now, heard)
             if (ballot := planner.step(now)) is not None:
-                votes.publish(convert.ballot_message(ballot))
+                votes.publish(_votes.encode(ballot))
             controller.set_directive(planner.directive)
             controller.advance(TICKS_PER_UPDATE)

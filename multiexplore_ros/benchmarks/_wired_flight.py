@@ -32,10 +32,11 @@ from multiexplore_ros.nodes.common.processes import Children
 from multiexplore_ros.sim.layouts import layout
 
 STARTUP_TIMEOUT = 300.0  # s
+_DISCOVERY_TIME = 10.0  # s that DDS gets, as it would on the ground
 _CABLE = "wlan"
 _PARTS = {
     topics.RADIO: "beacons",
-    topics.BALLOTS: "ballots",
+    topics.VOTES: "ballots",
     topics.STATUS: "status",
     topics.DIAGNOSTICS: "diagnostics",
     "/tf": "TF",
@@ -121,11 +122,20 @@ def measure(size: int, duration: float) -> dict[str, Any]:
         statuses = Mailbox(node, msg.Status, topics.STATUS, qos.STATUS)
         tap = stack.enter_context(closing(Tap(_CABLE)))
         children, beats = _start(scenario, far, folder, stack), _beats(team, tap)
-        while not any(status.phase == "mission" for status in statuses.take()):
-            children.tend()
-            if next(beats) > STARTUP_TIMEOUT or children.ended:
-                label = min(children.ended, default=f"/{scenario.robots[0].name}/controller")
-                raise SystemExit(f"the robot did not fly: {label}: {children.last_words(label)}")
+
+        def reach(*phases: str) -> None:
+            while not any(status.phase in phases for status in statuses.take()):
+                children.tend()
+                if next(beats) > STARTUP_TIMEOUT or children.ended:
+                    label = min(children.ended, default=f"/{scenario.robots[0].name}/controller")
+                    raise SystemExit(f"it did not fly: {label}: {children.last_words(label)}")
+
+        reach("waiting")
+        ready = next(beats) + _DISCOVERY_TIME
+        while next(beats) < ready:
+            statuses.take()
+        team.may_start = True
+        reach("mission")
         began, totals = next(beats), [0]
         tap.bytes.clear()
         tap.packets = 0

@@ -33,7 +33,7 @@ from multiexplore_ros.core.team import (
     Role,
     Situation,
 )
-from multiexplore_ros.nodes.common import _packets, convert, graph, qos, topics
+from multiexplore_ros.nodes.common import _packets, _votes, convert, graph, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT
 from multiexplore_ros.nodes.simulation.lockstep import Conductor
@@ -201,9 +201,10 @@ def test_an_election_crosses_three_hops_and_nothing_else(tmp_path):
     with Swarm(processes, tmp_path) as swarm:
         node, stage, places = swarm.node, Stage(swarm, processes), list(CHAIN)
         # The test repeats each ballot to all: it cannot see when planners discover each other.
-        ears = [topics.of_robot(f"r{k}", topics.HEARD_BALLOTS) for k in range(4)]
-        radio = [node.create_publisher(msg.Ballot, topic, qos.RADIO) for topic in ears]
-        heard = Mailbox(node, msg.Ballot, topics.SENT_BALLOTS, qos.RADIO)
+        ears = [topics.of_robot(f"r{k}", topics.HEARD_VOTES) for k in range(4)]
+        radio = [node.create_publisher(msg.Packet, topic, qos.RADIO) for topic in ears]
+        heard = Mailbox(node, msg.Packet, topics.SENT_VOTES, qos.RADIO, raw=True)
+        shown = Mailbox(node, msg.Ballot, topics.BALLOTS, qos.RADIO)
         orders = [Mailbox(node, msg.Directive, f"/r{k}/directive", qos.ONBOARD) for k in range(4)]
         ballots, roles, controllers = {}, {}, controllers_of_a_chain(node, places)
 
@@ -213,7 +214,7 @@ def test_an_election_crosses_three_hops_and_nothing_else(tmp_path):
 
         def watch():
             for message in heard.take():
-                ballots[message.sender] = convert.ballot_from(message)
+                ballots[_votes.sender(message)] = _votes.decode(message)
                 broadcast(message)
             roles.update({k: m.role for k, box in enumerate(orders) if (m := box.latest())})
             assert list(roles.values()).count(Role.PRIME_TRAVELER) <= 1
@@ -234,11 +235,12 @@ def test_an_election_crosses_three_hops_and_nothing_else(tmp_path):
         places[2] = CHAIN[2]
         stage.play(1.5)
         assert [ballots[k].holder for k in range(4)] == [3] * 4
+        assert swarm.until(lambda: stage.step() or shown.latest()).holder == 3
         assert [roles[0], roles[3]] == [Role.SECONDARY_TRAVELER, Role.PRIME_TRAVELER]
 
         def claim(position):
             values = (PROTOCOL_VERSION, scenario.fleet, 9, 0, position, 2**40, 3, False, math.inf)
-            return lambda: broadcast(convert.ballot_message(Ballot(*values, -1, 0)))
+            return lambda: broadcast(_votes.encode(Ballot(*values, -1, 0)))
 
         before = dict(ballots)
         stage.actors += [claim(BEHIND_THE_WALL), claim(OUT_OF_RANGE)]

@@ -10,9 +10,12 @@ import numpy as np
 import pytest
 from support.hosts import Host, Network, environment_with, require_namespaces
 
+from multiexplore_ros.benchmarks import Inputs, wire
+from multiexplore_ros.core.connectivity.beacon import _BUDGET
+from multiexplore_ros.core.team import UPDATE_PERIOD
 from multiexplore_ros.formats.flight_log import read_flight
 from multiexplore_ros.formats.resources import resource
-from multiexplore_ros.nodes.common import graph, topics
+from multiexplore_ros.nodes.common import _packets, graph, topics
 from multiexplore_ros.nodes.common.kernels import warm_up_all
 from multiexplore_ros.nodes.common.processes import Children
 
@@ -125,8 +128,24 @@ def test_the_mission_ends_well_despite_loss_and_a_partition(tmp_path):
 def test_the_wifi_profile_sends_the_radio_topics_to_one_group():
     """With two groups, a controller that also listens to TF hears no beacons."""
     readers = ElementTree.parse(resource("config", "dds_wifi.xml")).findall("{*}data_reader")
-    assert {topics.RADIO, topics.BALLOTS, topics.STATUS} <= {r.get("profile_name") for r in readers}
+    assert {topics.RADIO, topics.VOTES, topics.STATUS} <= {r.get("profile_name") for r in readers}
     assert len({reader.findtext(".//{*}address") for reader in readers}) == 1
+
+
+def test_a_full_beacon_leaves_a_third_of_the_budget():
+    """Whatever the team does, the controller's steady stream cannot grow beyond this."""
+    rtps, udp_and_ip = 20 + 12 + 24, 28
+    datagram = len(_packets.wrap(bytes(_BUDGET))) + rtps + udp_and_ip
+    assert datagram / (2 * UPDATE_PERIOD) < 10_000 * 2 / 3
+
+
+@pytest.mark.slow
+def test_a_robot_sends_at_most_10_kilobytes_a_second():
+    """A slow machine sends less, never more."""
+    require_namespaces()
+    figures = {figure.name: figure for figure in wire.run(Inputs())}
+    assert all(figure.meets_goal for figure in figures.values()), figures
+    assert all(figures[part].value > 0 for part in ("beacons", "ballots", "status", "diagnostics"))
 
 
 def sent_per_robot(folder, size, profile):

@@ -33,7 +33,7 @@ from multiexplore_ros.core.team import (
     Situation,
 )
 from multiexplore_ros.core.world.world import World
-from multiexplore_ros.nodes.common import _packets, convert
+from multiexplore_ros.nodes.common import _packets, _votes, convert
 from multiexplore_ros.nodes.onboard._beacons import beacon_message
 
 pytestmark = pytest.mark.ros
@@ -152,9 +152,18 @@ def test_watchers_get_what_the_controller_knows(team):
 )
 def test_ballot(offer):
     ballot = Ballot(
-        1, 2**32 - 1, 7, 9, (0.1, -2.0, 3.0), 2**47, -1, True, math.inf, -1, 0b101, offer
+        1, 2**32 - 1, 7, 9, (0.5, -2.0, 3.0), 2**47, -1, True, math.inf, -1, 0b101, offer
     )
     assert convert.ballot_from(over_the_wire(convert.ballot_message(ballot))) == ballot
+    packet = deserialize_message(_votes.encode(ballot), msg.Packet)
+    assert _votes.decode(serialize_message(packet)) == ballot
+    assert _votes.decode(_packets.wrap(bytes(packet.data[:-7]))) is None
+
+
+@given(st.binary(max_size=200))
+def test_any_bytes_are_a_ballot_or_none(data):
+    ballot = _votes.decode(_packets.wrap(data))
+    assert ballot is None or (ballot.voters < 2**256 and ballot.protocol == data[0])
 
 
 def situation():

@@ -14,21 +14,25 @@ _START, _MOST_PADDING = 8, 3  # the data follow that header and their length
 
 def encode(beacon: Records) -> bytes:
     """A BEACON array of shape (1,)."""
-    data = _wire.encode(beacon)
-    return _LITTLE_ENDIAN + b"\0\0" + len(data).to_bytes(4, "little") + data
+    return wrap(_wire.encode(beacon))
 
 
 def decode(messages: Sequence[bytes]) -> Records:
     """The BEACON records of those messages that hold one."""
-    return _wire.decode([_data(message) for message in messages])
+    return _wire.decode([unwrap(message) for message in messages])
 
 
 def sender(message: bytes) -> int:
-    data = _data(message)
+    data = unwrap(message)
     return data[_wire.SENDER] if len(data) > _wire.SENDER else NOBODY
 
 
-def _data(message: bytes) -> bytes:
+def wrap(data: bytes) -> bytes:
+    return _LITTLE_ENDIAN + b"\0\0" + len(data).to_bytes(4, "little") + data
+
+
+def unwrap(message: bytes) -> bytes:
+    """Empty if the message is no Packet."""
     if not message.startswith((_LITTLE_ENDIAN, _BIG_ENDIAN)):
         return b""
     end = _START + int.from_bytes(message[4:_START], "little" if message[1] else "big")

@@ -9,8 +9,9 @@ from multiexplore_ros.formats import _recorded_topics as _recorded
 
 # The whole fleet
 RADIO = "/fleet/radio"  # Packet, between controllers
+VOTES = "/fleet/votes"  # Packet, between planners
 BEACONS = "/fleet/beacons"  # Beacon, from controllers to programs that watch
-BALLOTS = "/fleet/ballots"  # Ballot, between planners
+BALLOTS = "/fleet/ballots"  # Ballot, from planners to programs that watch
 STATUS = _recorded.STATUS  # Status
 PROGRESS = _recorded.PROGRESS  # Progress
 FLEET_COMMAND = _recorded.FLEET_COMMAND  # std_msgs/String: a word of the Command service
@@ -35,9 +36,10 @@ CLICKED_POINT, CLICKED_POSE = "/clicked_point", "/goal_pose"  # from rviz
 # The built-in simulator
 CLOCK = "/clock"  # rosgraph_msgs/Clock
 STEP_DONE = "/simulator/step_done"  # std_msgs/Header: the node `frame_id` has reached `stamp`
-SENT_PACKETS, SENT_BALLOTS = "/simulator/packets", "/simulator/ballots"  # into its radio
-HEARD_PACKETS, HEARD_BALLOTS = "radio/packets", "radio/ballots"  # out of its radio
-SENT_BEACONS, HEARD_BEACONS = "/simulator/beacons", "radio/beacons"  # the same, in protocol 1
+SENT_PACKETS, SENT_VOTES = "/simulator/packets", "/simulator/votes"  # into its radio
+HEARD_PACKETS, HEARD_VOTES = "radio/packets", "radio/votes"  # out of its radio
+SENT_BEACONS, SENT_BALLOTS = "/simulator/beacons", "/simulator/ballots"  # for programs that watch
+HEARD_BEACONS, HEARD_BALLOTS = "radio/beacons", "radio/ballots"  # out of protocol 1's radio
 ODOMETRY, ARMED, ARM, SETPOINT = "odom", "armed", "arm", "setpoint"  # as a generic vehicle
 
 
@@ -50,6 +52,7 @@ class Channel(NamedTuple):
 
 
 PACKET_CHANNEL = Channel(RADIO, SENT_PACKETS, HEARD_PACKETS)
+VOTE_CHANNEL = Channel(VOTES, SENT_VOTES, HEARD_VOTES)
 BEACON_CHANNEL = Channel(BEACONS, SENT_BEACONS, HEARD_BEACONS)
 BALLOT_CHANNEL = Channel(BALLOTS, SENT_BALLOTS, HEARD_BALLOTS)
 

@@ -19,6 +19,7 @@ from multiexplore_ros.vehicles.base import Every
 from multiexplore_ros.vehicles.phases import Phase
 
 UNKNOWN = (math.nan,) * 3
+_FRAME_PERIOD = 1.0  # s between transforms of a real vehicle, unless status_rate is given
 _LEVELS = {
     Phase.HOLDING: DiagnosticStatus.WARN,
     Phase.OVERRIDDEN: DiagnosticStatus.ERROR,
@@ -38,12 +39,13 @@ class Reporter:
         self._core, self._supervisor = avionics.controller, avionics.supervisor
         self._situation_pace = Every(2 * UPDATE_PERIOD)
         self._status_pace = Every(node.options.status_period)
+        chosen = node.options.status_rate or node.options.simulated_vehicle
+        self._frame_pace = None if chosen else Every(_FRAME_PERIOD)
         self._shown: tuple[object, ...] = ()
         self._logged, self._turn = (Phase.STARTING, ""), 0
         self._situations = node.create_publisher(msg.Situation, topics.SITUATION, qos.ONBOARD)
         self._statuses = node.create_publisher(msg.Status, topics.STATUS, qos.STATUS)
-        watched = [topics.BEACONS] + [topics.SENT_BEACONS] * node.options.simulated_radio
-        self._beacons = [node.create_publisher(msg.Beacon, name, qos.RADIO) for name in watched]
+        self._show_beacon = node.show_radio(msg.Beacon, topics.BEACON_CHANNEL)
 
     def report(self, now: float, directive: Directive, planner: msg.Directive) -> None:
         """`planner` is the message that the last directive came in."""
@@ -63,14 +65,14 @@ class Reporter:
     def show_beacon(self) -> None:
         """Costs nothing unless somebody subscribes."""
         self._turn += 1
-        for publisher in self._beacons:
-            if publisher.get_subscription_count():
-                publisher.publish(beacon_message(self._core, self._turn))
+        self._show_beacon(lambda: beacon_message(self._core, self._turn))
 
     def _show(self, now: float, status: msg.Status) -> None:
         node, supervisor = self._node, self._supervisor
         self._statuses.publish(status)
-        node.transforms.broadcast(node.spec.name, supervisor.state.pose, status.setpoint.tolist())
+        if self._frame_pace is None or self._frame_pace.due(now):
+            pose, setpoint = supervisor.state.pose, status.setpoint.tolist()
+            node.transforms.broadcast(node.spec.name, pose, setpoint)
         diagnosing, state = node.diagnostics_pace.due(now), (supervisor.phase, supervisor.reason)
         if diagnosing or state[0] != self._logged[0]:
             summary = f"{status.phase}: {status.reason}" if status.reason else status.phase

@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 import secrets
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,7 +48,7 @@ class OnboardSettings:
     simulated_vehicle: bool = declare(False, "Fly the built-in simulator, whatever `vehicle` says")
     simulated_radio: bool = declare(False, "Talk through the built-in simulator's radio")
     status_rate: float = declare(
-        0.0, "Of status and TF; 0 stands for 2.5, or 12.5 with a simulated vehicle", "Hz", 0, 12.5
+        0.0, "Of status; 0 stands for 2.5, or 12.5 with a simulated vehicle", "Hz", 0, 12.5
     )
 
     def __post_init__(self) -> None:
@@ -104,6 +104,18 @@ class OnboardNode(Shell):
         sent, heard = (channel.sent, channel.heard) if simulated else (channel.direct,) * 2
         publisher = self.create_publisher(kind, sent, qos.RADIO)
         return publisher, Mailbox(self, kind, heard, qos.RADIO, raw, self.dropped)
+
+    def show_radio(self, kind: Any, channel: topics.Channel) -> Callable[[Callable[[], Any]], None]:
+        """A function that publishes a message for watchers. It makes none unless there are any."""
+        names = [channel.direct] + [channel.sent] * self.options.simulated_radio
+        publishers = [self.create_publisher(kind, name, qos.RADIO) for name in names]
+
+        def show(make: Callable[[], Any]) -> None:
+            for publisher in publishers:
+                if publisher.get_subscription_count():
+                    publisher.publish(make())
+
+        return show
 
     def mailbox(self, kind: Any, topic: str, profile: QoSProfile) -> Mailbox:
         return Mailbox(self, kind, topic, profile, dropped=self.dropped)

@@ -22,7 +22,7 @@ from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
 from multiexplore_ros.core.team import NOBODY, Directive, Mode, Sign, Situation
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.formats.assignments import assignments
-from multiexplore_ros.nodes.common import convert, qos, topics
+from multiexplore_ros.nodes.common import _votes, convert, qos, topics
 from multiexplore_ros.nodes.common.kernels import warm_up_planning
 from multiexplore_ros.nodes.common.shell import run_node
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode
@@ -62,7 +62,8 @@ class PlannerNode(OnboardNode):
         self._sent: tuple[Directive, str, int, str] | None = None
         self._shown_path: Path | None = None
 
-        self._ballots, self._heard = self.join_radio(msg.Ballot, topics.BALLOT_CHANNEL, raw=False)
+        self._ballots, self._heard = self.join_radio(msg.Packet, topics.VOTE_CHANNEL, raw=True)
+        self._show_ballot = self.show_radio(msg.Ballot, topics.BALLOT_CHANNEL)
         self._situations = self.mailbox(msg.Situation, topics.SITUATION, qos.ONBOARD)
         self._goals = self.mailbox(PoseStamped, topics.GOAL, qos.GOAL)
         self._directives = self.create_publisher(msg.Directive, topics.DIRECTIVE, qos.ONBOARD)
@@ -94,13 +95,17 @@ class PlannerNode(OnboardNode):
         for goal in self._goals.take():
             self._take_goal(now, goal)
         for message in self._heard.take(RADIO_LIMIT):
-            self._core.receive(now, convert.ballot_from(message))
+            if (heard := _votes.decode(message)) is None:
+                self.dropped["malformed"] += 1
+            else:
+                self._core.receive(now, heard)
         ballot = self._core.step(now)
         self._save(now)
         if self._heartbeat.due(now) or self._order() != self._sent:
             self._send_directive()
         if ballot is not None and now - self._observed < STALE_SITUATION:
-            self._ballots.publish(convert.ballot_message(ballot))
+            self._ballots.publish(_votes.encode(ballot))
+            self._show_ballot(lambda: convert.ballot_message(ballot))
         for event in self._core.drain_progress():
             self._tell(event)
 

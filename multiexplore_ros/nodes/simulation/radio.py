@@ -7,13 +7,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message
 
 import multiexplore_ros.msg as msg
-from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.formats.scenario import Scenario
-from multiexplore_ros.nodes.common import _packets, qos, topics
+from multiexplore_ros.nodes.common import _packets, _votes, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.sim._air import Air
 from multiexplore_ros.sim.radio import Radio
@@ -65,12 +63,5 @@ def relays(node: Node, scenario: Scenario, seed: int) -> list[Relay]:
     air = Air(scenario.radio, len(scenario.robots), fades)
     return [
         Relay(node, scenario, msg.Packet, topics.PACKET_CHANNEL, _packets.sender, beacons, air),
-        Relay(node, scenario, msg.Ballot, topics.BALLOT_CHANNEL, _ballot_sender, ballots, air),
+        Relay(node, scenario, msg.Packet, topics.VOTE_CHANNEL, _votes.sender, ballots, air),
     ]
-
-
-def _ballot_sender(message: bytes) -> int:
-    try:
-        return int(deserialize_message(message, msg.Ballot).sender)
-    except (RuntimeError, ValueError):
-        return NOBODY

@@ -1,0 +1,57 @@
+"""Ballots as serialized Packet messages, a fifth the size of a Ballot message."""
+
+from __future__ import annotations
+
+import struct
+from typing import Any
+
+from multiexplore_ros.core.planning.ballot import Ballot, Offer
+from multiexplore_ros.core.team import MAX_ROBOTS, NOBODY
+from multiexplore_ros.nodes.common._packets import unwrap, wrap
+
+# Each ends with the length of its set of voters, which follows. An offer's id takes the rest.
+_BALLOT = struct.Struct("<BIBI3fQh?dhB")
+_OFFER = struct.Struct("<BQB3dddddhB")
+
+
+def encode(ballot: Ballot) -> bytes:
+    protocol, fleet, sender, boot, position, *election, voters, offer = ballot
+    data = _pack(_BALLOT, (protocol, fleet, sender, boot, *position, *election), voters)
+    if offer is not None:
+        origin, serial, stage, id, position, *terms, voters = offer
+        data += _pack(_OFFER, (origin, serial, stage, *position, *terms), voters) + id.encode()
+    return wrap(data)
+
+
+def decode(message: bytes) -> Ballot | None:
+    """None if the bytes are no ballot. The values are not judged here: the planner does that."""
+    try:
+        (protocol, fleet, sender, boot, x, y, z, *election), rest = _unpack(
+            _BALLOT, unwrap(message)
+        )
+        offer = None
+        if rest:
+            (origin, serial, stage, u, v, w, *terms), id = _unpack(_OFFER, rest)
+            offer = Offer._make((origin, serial, stage, id.decode(), (u, v, w), *terms))
+    except (struct.error, ValueError):
+        return None
+    return Ballot._make((protocol, fleet, sender, boot, (x, y, z), *election, offer))
+
+
+def sender(message: bytes) -> int:
+    ballot = decode(message)
+    return NOBODY if ballot is None else ballot.sender
+
+
+def _pack(layout: struct.Struct, values: tuple[object, ...], voters: int) -> bytes:
+    size = (voters.bit_length() + 7) // 8
+    return layout.pack(*values, size) + voters.to_bytes(size, "little")
+
+
+def _unpack(layout: struct.Struct, data: bytes) -> tuple[list[Any], bytes]:
+    """The values, with the voters last, and the bytes that are left."""
+    *values, size = layout.unpack_from(data)
+    end = layout.size + size
+    if size > MAX_ROBOTS // 8 or end > len(data):
+        raise ValueError("the voters do not fit")
+    return [*values, int.from_bytes(data[layout.size : end], "little")], data[end:]
