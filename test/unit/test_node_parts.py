@@ -13,7 +13,13 @@ from multiexplore_ros.formats.resources import find_scenario
 from multiexplore_ros.formats.scenario import load_scenario
 from multiexplore_ros.nodes.common import graph, processes
 from multiexplore_ros.nodes.common.isolation import loopback_environment, private_domain
-from multiexplore_ros.nodes.onboard.state_file import MAX_AGE, OrderFile, SavedState, StateFile
+from multiexplore_ros.nodes.onboard.state_file import (
+    MAX_AGE,
+    OrderFile,
+    SavedState,
+    StateFile,
+    _boot_number,
+)
 from multiexplore_ros.nodes.onboard.ticker import Ticker
 from multiexplore_ros.vehicles.phases import Command
 
@@ -103,6 +109,13 @@ def test_a_state_belongs_to_one_flight():
 def test_a_standing_order_outlives_the_process(tmp_path, order):
     OrderFile(str(tmp_path), 1, "a").keep(order)
     assert OrderFile(str(tmp_path), 1, "a").order == order
+
+
+def test_no_two_starts_in_a_row_share_the_byte_that_teammates_see(tmp_path):
+    assert len({_boot_number(str(tmp_path), 1, "a") & 0xFF for _ in range(256)}) == 256
+    (path,) = tmp_path.iterdir()
+    path.write_text("damaged")
+    assert 0 <= _boot_number(str(tmp_path), 1, "a") < 2**32
 
 
 def test_the_ticker_makes_up_for_a_delay_and_counts_it():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import secrets
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -24,6 +23,7 @@ from multiexplore_ros.nodes.common.maps import NOT_INSTALLED, MapFeed
 from multiexplore_ros.nodes.common.shell import Shell
 from multiexplore_ros.nodes.common.transforms import Transforms
 from multiexplore_ros.nodes.onboard.pace import SimulatedPace, WallPace
+from multiexplore_ros.nodes.onboard.state_file import _boot_number
 from multiexplore_ros.vehicles.base import Every
 
 MAX_RADIO_RATE = 8000  # messages a second on one topic; 256 robots send 6,400
@@ -80,7 +80,7 @@ class OnboardNode(Shell):
             index,
             len(self.mission.robots),
             self.mission.fleet,
-            secrets.randbits(32),
+            _boot_number(self.options.state_folder, self.mission.fleet, f"{self.spec.name}.{name}"),
             self.spec.fixed,
         )
         self.on_wall_clock = not self.get_parameter("use_sim_time").value

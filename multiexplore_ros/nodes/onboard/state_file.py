@@ -6,6 +6,7 @@ import contextlib
 import json
 import math
 import os
+import secrets
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -83,6 +84,17 @@ class OrderFile:
         else:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self.path.write_text(order.value, encoding="ascii")
+
+
+def _boot_number(folder: str, fleet: int, name: str) -> int:
+    """A random uint32, whose low byte counts starts: by that byte, teammates notice a restart."""
+    path, boot = _path(folder, fleet, f"{name}.boot"), secrets.randbits(32)
+    with contextlib.suppress(OSError, ValueError):
+        boot = boot & ~0xFF | (int(path.read_bytes()) + 1) & 0xFF
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(str(boot), encoding="ascii")
+    return boot
 
 
 def _path(folder: str, fleet: int, name: str) -> Path:
