@@ -9,7 +9,7 @@ from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._network import flies_with_team, shows
 from multiexplore_ros.core.connectivity._outbox import LEAST_GOSSIP, gossip, open_beacon
 from multiexplore_ros.core.connectivity.beacon import _BUDGET, _Beacon
-from multiexplore_ros.core.policies._barriers import sidestep
+from multiexplore_ros.core.policies._passing import give_way
 from multiexplore_ros.core.policies._scene import Scene
 from multiexplore_ros.core.safety._alone import lone_goal
 from multiexplore_ros.core.safety._flyer import Flyer, own_flyer
@@ -56,7 +56,12 @@ def _own_wish(state: State, scene: Scene) -> Vec:
     if orders.mode == Mode.PASSIVE:
         return vec(state.tracking.velocity)
     if not flies_with_team(orders.mode):
-        return sidestep(scene, _toward(state, vec(orders.goal), orders.goal_speed))
+        wish = _toward(state, vec(orders.goal), orders.goal_speed)
+        upright = (
+            math.hypot(wish[0], wish[1]) < 0.2 * abs(wish[2])
+            or norm(wish) < 0.1 * orders.goal_speed
+        )
+        return wish if upright else limit(give_way(scene, wish), orders.goal_speed)
     if state.solitude.duration > MISSING_AGE:
         goal = lone_goal(state.network, gains, state.solitude)
         return _toward(state, goal, LONE_SPEED * gains.cruise_speed)

@@ -71,6 +71,7 @@ def _know_self(state: State) -> None:
     store(state.network.news[state.network.robot].target, vec(orders.target))
     me.mode, me.role = orders.mode, orders.role
     me.signs = orders.signs | orders.condition | Sign.HAS_TARGET.value * orders.has_target
+    me.signs |= Sign.LEADS.value * orders.lead
     if orders.mode != Mode.PASSIVE and orders.mode != Mode.LANDING:
         me.signs &= ~Sign.GROUNDED.value
     me.signs |= note_answers(state.network, state.solitude, vec(body.point))
@@ -177,6 +178,8 @@ def _show_other(state: State, other: Other, robot: int) -> None:
         robot == network.tree.parent,
         shows(peer.signs, Sign.LEAVING.value),
     )
+    other.role, other.leads = peer.role, peer.active and shows(peer.signs, Sign.LEADS.value)
+    other.steered = peer.active and peer.mode == Mode.MISSION and berth.radius == 0
     other.is_child = peer.held and peer.active and header.parent == network.robot
     other.demand = (
         header.demand if network.now - peer.received < MISSING_AGE and peer.active else 0.0
@@ -192,6 +195,7 @@ def _show(state: State, scene: Scene) -> None:
     scene.robot, scene.count = network.robot, 0
     scene.margin, scene.height_margin = level_margin(margin), margin_along(margin, UP)
     store(scene.point, vec(state.body.point))
+    store(scene.intent, vec(network.peers[network.robot].intent))
     store(scene.velocity, vec(state.body.velocity))
     for corner in range(2):
         store(scene.fence[corner], vec(state.orders.fence[corner]))

@@ -25,13 +25,13 @@ def _list_member(state: State, row: Any, robot: int) -> None:
     row.has_target = shows(peer.signs, Sign.HAS_TARGET.value)
     row.age = 0.0 if robot == network.robot else news_age(network, peer)
     held = peer.presence == Presence.MISSING and not (peer.given_up or peer.apart)
-    row.flags = peer.signs | Sign.HELD.value * held | Sign.DOWN.value * berth.down
+    row.flags = peer.signs % Sign.HELD.value | Sign.HELD.value * held | Sign.DOWN.value * berth.down
     row.berth = 0.0
     store(row.position, vec(peer.place))
     if berth.radius > 0:
         row.berth = berth.radius + distance(vec(berth.a), vec(berth.b)) / 2
         store(row.position, scale(add(vec(berth.a), vec(berth.b)), 0.5))
-        if berth.down and berth.surveyed and not shows(peer.signs, Sign.GROUNDED | Sign.FIXED):
+        if berth.down and berth.surveyed:
             row.position[2] = berth.ground
     store(row.target, vec(report.target) if report.has_detail else vec(peer.place))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any, cast
@@ -136,8 +137,13 @@ class Controller:
 
     def set_world(self, world: World) -> None:
         """Use a new map from the next update on."""
-        self._world = self._view.world = world
+        trusted = self._view._scene is self._scene
+        self._world, self._view.world = world, world if trusted else copy.deepcopy(world)
         self._obstacles, self._orders["fence"] = world.obstacles, (world.low, world.high)
+        self._list_zones()
+
+    def _list_zones(self) -> None:
+        world = self._world
         self._zones = np.concatenate([world.landing_zones, world.no_landing_zones, self._pads])
 
     def set_home(self, home: Vec, pads: Sequence[Vec] = ()) -> None:
@@ -146,7 +152,7 @@ class Controller:
         self._orders["has_home"] = True
         centres = np.array(pads, float).reshape(-1, 1, 3)[:, :, :2]
         self._pads = centres + self.parameters.separation * np.array([[-1.0], [1.0]])
-        self.set_world(self._world)
+        self._list_zones()
 
     def expect_landings(self, linger: float, speed: float) -> None:
         """A teammate that hears nobody hovers for `linger` s, and then lands at `speed` m/s."""
@@ -179,7 +185,7 @@ class Controller:
         orders["goal"] = point if goal is None else _finite(goal, "goal")
         if mode == Mode.LANDING and orders["goal"][2] < point[2] - 0.05:
             orders["floor"] = orders["goal"][2] + footing
-        elif mode != Mode.TRANSFER and not (mode == self._mode and goal is None):
+        elif mode not in (Mode.TRANSFER, self._mode):
             orders["floor"] = -math.inf
         orders["goal_speed"] = speed if speed > 0 else self.parameters.cruise_speed / 2
         orders["mode"] = self._mode = Mode(mode)

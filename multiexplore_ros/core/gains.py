@@ -9,7 +9,7 @@ from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.vectors import Record
 
 TOP_SPEED_SHARE = 0.93  # of the speed limit; the rest is left to the vehicle's tracking error
-BRAKING_SHARE = 0.7  # of max_acceleration; the rest lets the point turn while it brakes
+BRAKING_SHARE = 0.9  # of max_acceleration; the rest lets the point turn while it brakes
 _BRISK_COAST = 0.45  # s, of a vehicle that tracks tightly
 _LEAST_OBSTACLE_BAND = 0.5  # of R_o
 _LEAST_SEPARATION_BAND = 0.35  # of R_c

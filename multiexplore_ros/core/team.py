@@ -77,9 +77,10 @@ class Sign(IntEnum):
     AT_HOME = 1 << 9
     LEAVING = 1 << 10  # its battery is running out
     READY = 1 << 11  # to land
+    LEADS = 1 << 12
     # Not sent, but added by a controller that lists the members:
-    HELD = 1 << 12  # it is silent, but its agreements stand, so no search is needed
-    DOWN = 1 << 13  # it is on the ground, or must be by now
+    HELD = 1 << 14  # it is silent, but its agreements stand, so no search is needed
+    DOWN = 1 << 15  # it is on the ground, or must be by now
 
 
 class Identity(NamedTuple):

@@ -11,6 +11,7 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.astar import NoPath, PathFinder
 from multiexplore_ros.core.planning.reach import beyond_chain, plan_visit
 from multiexplore_ros.core.vectors import Vec
+from multiexplore_ros.formats._limit_checks import limit_cautions, limit_problems
 from multiexplore_ros.formats.scenario import RobotSpec, Scenario, ScheduledTarget
 from multiexplore_ros.formats.yaml_entry import Entry
 
@@ -21,7 +22,10 @@ WALL_FRACTION = 0.25  # of R_o: a line of sight this near an obstacle has a wall
 def check_scenario(scenario: Scenario) -> None:
     """Raise an InputError that lists the scenario's problems, one a line, if it has any."""
     found = itertools.chain(
-        _start_problems(scenario, margin=0.0), _shared_hardware(scenario), _unreachable(scenario)
+        limit_problems(scenario),
+        _start_problems(scenario, margin=0.0),
+        _shared_hardware(scenario),
+        _unreachable(scenario),
     )
     problems = list(itertools.islice(found, MAX_LISTED + 1))
     if len(problems) == 1:
@@ -34,7 +38,11 @@ def check_scenario(scenario: Scenario) -> None:
 def cautions(scenario: Scenario) -> list[str]:
     """What is allowed but may not be meant, in a scenario that has passed `check_scenario`."""
     margin = scenario.parameters.tracking_margin
-    found = [*_map_cautions(scenario), *_start_problems(scenario, margin)]
+    found = [
+        *_map_cautions(scenario),
+        *limit_cautions(scenario),
+        *_start_problems(scenario, margin),
+    ]
     for entry, scheduled, _ in _targets(scenario):
         if math.isinf(scheduled.target.dwell) and not scheduled.pilot:
             found.append(f"{entry['dwell'].place}: the robot stays until an operator says done")

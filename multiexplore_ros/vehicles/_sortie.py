@@ -319,8 +319,7 @@ class Sortie:
 
     def _touch_down(self, now: float) -> None:
         """Leave the rest to the vehicle, which knows when it stands."""
-        if self._descent is not None:
-            self._descent.drop(now)
         self._descent, self._steering = None, False
+        self._controller.set_mode(Mode.PASSIVE)  # the others give it a berth
         ground = self._site.ground(self._senses.position, self._senses.blind)
         self._vehicle.land(now, ground - self._senses.lift, self._flight.landing_speed)

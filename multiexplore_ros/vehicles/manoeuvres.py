@@ -28,6 +28,7 @@ BLOCKED_TIME = 3.0  # s without progress, after which a leg counts as blocked
 _EARLY_SIGMAS = 3.0  # of the error in height, by which the vehicle's own landing begins earlier
 _CARRIED_TIME = 1.0  # s for which a vehicle stays above its sinking setpoint, if it stands
 _PAD_PATIENCE = 4 * BLOCKED_TIME  # s for which a robot waits for the way to its preferred spot
+_FLARE_HEIGHT, _ON_PAD = 0.6, 0.25  # m above a pad, and beside it
 _POLITE_TRIES = 2  # blocked legs, after which another robot's pad will do
 _LOOK_PERIOD = 0.25  # s between looks at the other robots
 
@@ -122,6 +123,7 @@ class _Stage(Enum):
     RISING = auto()  # to where it can cross, if it was too low
     CROSSING = auto()
     SINKING = auto()
+    ALIGNING = auto()  # just above its pad, until a gust has passed
 
 
 class Descent:
@@ -148,6 +150,7 @@ class Descent:
         self._leash: Disc = (point[0], point[1], reach)
         self._tried: list[Disc] = []
         self._looks = Every(_LOOK_PERIOD)
+        self._aligning_since = math.inf
         self.spot: Spot
         self._choose(now)
         crossing = horizontal_distance(point, self.spot.place) / self._cross_speed
@@ -162,6 +165,8 @@ class Descent:
         if now > self._deadline or spent or stalled_for > BLOCKED_TIME and self._lags():
             if not any(self._flies(other) for other in self._below(position)):
                 return True
+        if self._aligns(now, position):
+            return False
         if sinking and self._is_down(position, stalled_for) and not self._below(position):
             return True
         at_pad = self.spot.place == self._preferred
@@ -212,9 +217,33 @@ class Descent:
             if not any(self._flies(other) for other in self._below(position)):
                 self._head_for(now, _Stage.SINKING, place)
 
+    def _aligns(self, now: float, position: Vec) -> bool:
+        """Over its pad, wait out a gust rather than touch down beside it."""
+        site, place = self._site, self.spot.place
+        if place != self._preferred or self._stage not in (_Stage.SINKING, _Stage.ALIGNING):
+            return False
+        low = position[2] - place[2] < _FLARE_HEIGHT + _EARLY_SIGMAS * site.error[1]
+        off = horizontal_distance(position, place) - site.error[0]
+        waiting = self._stage is _Stage.ALIGNING
+        in_time = (
+            now - self._aligning_since < _PAD_PATIENCE and now + _PAD_PATIENCE < self._empty_at
+        )
+        if in_time and (off > _ON_PAD / 2 if waiting else low and off > _ON_PAD):
+            if not waiting:
+                self._aligning_since = min(self._aligning_since, now)
+                self._head_for(
+                    now,
+                    _Stage.ALIGNING,
+                    (*place[:2], place[2] + _FLARE_HEIGHT + _EARLY_SIGMAS * site.error[1]),
+                )
+            return True
+        if waiting:
+            self._head_for(now, _Stage.SINKING, place)
+        return waiting
+
     def _lags(self) -> bool:
         site = self._site
-        return site.controller.tracking_error > site.parameters.max_tracking_error / 2
+        return site.controller.tracking_error > site.parameters.max_tracking_error
 
     def _is_down(self, position: Vec, stalled_for: float) -> bool:
         """Whether it is near the ground, by the map or because something carries it."""

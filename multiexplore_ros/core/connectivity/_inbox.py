@@ -185,11 +185,18 @@ def _merge(
     if not _is_later(network, news, born, news.robot == sender):
         if news.boot == report.news.boot and news.sequence == report.news.sequence:
             peer.born = max(peer.born, born)
+        is_fresh = news.age < 1000 * MISSING_AGE and news.robot != sender
+        if (
+            is_fresh
+            and news.boot != report.news.boot
+            and network.now - peer.rebooted > 2 * MISSING_AGE
+        ):
+            network.dropped[DUPLICATE_ID] += 1
         return False
     if peer.known and news.boot != report.news.boot:
-        peer.former_boot, report.has_detail = report.news.boot, False
+        peer.former_boot, peer.rebooted, report.has_detail = report.news.boot, network.now, False
     peer.born = max(max(born, _born(network, news)), peer.born)
-    is_old = not peer.known and 2000 * MISSING_AGE < news.age
+    is_old = not peer.known and 2000 * MISSING_AGE < news.age < OLDEST
     peer.updated = network.now - news.age / 1000 if is_old else network.now
     report.news = news
     store(peer.place, cell_position(gains, news.cell, near))
@@ -251,6 +258,9 @@ def receive(network: Network, gains: _Gains, beacon: _Beacon) -> bool:
         return False
     peer, position = network.peers[sender], vec(beacon.position)
     sent = max(_earliest_sending(network, beacon), _born(network, beacon.own))
+    if beacon.own.boot == peer.former_boot and sent <= peer.born:
+        network.dropped[OUT_OF_ORDER] += 1
+        return False
     _merge(network, gains, beacon.own, sent, sender, position)
     if beacon.own.sequence == network.news[sender].news.sequence:
         store(peer.place, position)

@@ -48,9 +48,8 @@ def _note_parting(network: Network, gains: _Gains, peer: Peer) -> None:
     peer.active = member and silence < SILENT_AGE
     if member and silence < MISSING_AGE:
         peer.parted = network.now
-    elif network.now - peer.parted < SILENT_AGE or (member and peer.given_up != was_given_up):
-        network.torn = network.now
-    if member and was_given_up and not peer.given_up:
+    left = not member and network.now - peer.parted < SILENT_AGE
+    if left or (member and peer.given_up != was_given_up):
         network.torn = network.now
 
 
@@ -61,8 +60,10 @@ def _note_tree(network: Network, peer: Peer) -> None:
     together = flies_with_team(peer.mode) and flies_with_team(me.mode)
     if peer.root == network.tree.root or not together:
         peer.agreed, peer.apart = network.now, False
-    elif peer.active and network.now - network.torn < TORN_TIME:
-        peer.apart |= min(peer.updated, network.now) - peer.agreed > APART_TIME
+    elif network.silent_count == 0 and peer.agreed > network.torn + TORN_TIME:
+        peer.apart = False
+    elif peer.active:
+        peer.apart |= peer.updated - peer.agreed > APART_TIME
 
 
 @kernel
@@ -110,7 +111,7 @@ def survey(network: Network, gains: _Gains, obstacles: Obstacles, point: Vec) ->
         peer.presence = _presence(network, gains, peer)
         present += peer.presence == Presence.PRESENT
         missing += peer.presence == Presence.MISSING
-        silent += peer.presence == Presence.MISSING and not peer.active
+        silent += peer.presence == Presence.MISSING and network.now - peer.updated >= MISSING_AGE
         heard += network.now - peer.received < MISSING_AGE
         if peer.neighbour:
             network.neighbours[count] = robot

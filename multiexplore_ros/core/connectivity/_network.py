@@ -35,6 +35,7 @@ class Peer:
     role: int
     root: int
     former_boot: int
+    rebooted: float  # when its boot number last changed
     # Its messages:
     received: float  # when a beacon of its own last arrived
     via: int  # who brought its latest news

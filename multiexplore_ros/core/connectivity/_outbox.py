@@ -33,7 +33,7 @@ from multiexplore_ros.core.vectors import clamp, store, vec
 
 LEAST_GOSSIP = 3 * _NEWS_SIZE  # bytes that letters leave for it
 DETAIL_SHARE = 0.22  # of the bytes for gossip
-URGENT = 8.0  # how much sooner news goes out that a neighbour has asked for
+URGENT = 3.0  # how much sooner news goes out that a neighbour has asked for
 REPEAT_PERIOD = 2.0  # s, for news that has not changed: a restarted robot needs it too
 OWN_DETAIL = 4.0  # how much more often a robot sends its own detail than another's
 
@@ -124,7 +124,7 @@ def open_beacon(network: Network, gains: _Gains, beacon: _Beacon) -> int:
 
 @kernel
 def _urge(network: Network, gains: _Gains, robot: int) -> float:
-    """News goes out the more often the nearer its robot is, for ages in step with distances."""
+    """News goes out in turn, but sooner for a robot that is near, or asked for."""
     peer = network.peers[robot]
     waited = network.now - peer.relayed
     if peer.updated <= peer.relayed:
@@ -132,7 +132,7 @@ def _urge(network: Network, gains: _Gains, robot: int) -> float:
     waited *= 1 + 0.1 * math.sin(robot * 7.0 + network.robot + network.updates)  # out of step
     if network.now - peer.asked < NEIGHBOUR_AGE:
         return URGENT * waited
-    return waited / max(peer.distance / gains.sensing_range, 1.0)
+    return waited / clamp(peer.distance / (2 * gains.sensing_range), 1.0, 2.0)
 
 
 @kernel

@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from multiexplore_ros.core.planning.astar import NoPath
 from multiexplore_ros.core.planning.journey import Chart, Journey
 from multiexplore_ros.core.planning.members import _showing, teammates
@@ -125,7 +127,7 @@ class Homing:
             return False
         self._stay()
         self._near += dt
-        if _is_taken(situation, home):
+        if _taken_by(situation, home):
             return False
         settled = (0.8 if self.signs & Sign.AT_HOME else 0.4) * parameters.separation
         return gap < settled or self._near > SETTLE_TIME
@@ -182,17 +184,14 @@ def _is_near(chart: Chart, situation: Situation, home: Vec, share: float) -> boo
     """Whether the pad is within sight and a short hop; the further, if a berth takes its place."""
     parameters, point = chart.parameters, situation.point
     radius = max(parameters.target_radius, 1.5 * parameters.separation) + situation.margin
-    for row in situation.members[situation.members["berth"] > 0]:
-        if math.dist(row["position"][:2], home[:2]) < row["berth"] + situation.margin:
-            radius += 2 * row["berth"]
+    radius += 2 * _taken_by(situation, home)
     keep = parameters.obstacle_clearance
     return math.dist(point, home) < share * radius and chart.world.sight(point, home, keep) >= keep
 
 
-def _is_taken(situation: Situation, home: Vec) -> bool:
-    """Whether another robot may yet come down on the pad. That ends by itself."""
+def _taken_by(situation: Situation, home: Vec) -> float:
+    """The berth of a robot that may yet come down on the pad, or 0. That ends by itself."""
     members = situation.members
-    return any(
-        math.dist(row["position"][:2], home[:2]) < row["berth"] + situation.margin
-        for row in members[(members["berth"] > 0) & (members["flags"] & Sign.DOWN == 0)]
-    )
+    aloft = members[(members["berth"] > 0) & (members["flags"] & Sign.DOWN == 0)]
+    gaps = np.linalg.norm(aloft["position"][:, :2] - home[:2], axis=1)
+    return float(aloft["berth"][gaps < aloft["berth"] + situation.margin].max(initial=0.0))

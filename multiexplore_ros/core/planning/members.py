@@ -80,6 +80,10 @@ def _keep_outs(situation: Situation, least: float, floor: float) -> list[tuple[V
     for row in members[(members["berth"] > 0) | quiet]:
         x, y, z = row["position"].tolist()
         radius = 1.15 * (row["berth"] + situation.margin) if row["berth"] else least
+        down = row["flags"] & Sign.DOWN and not row["fixed"]
+        radius = (
+            min(radius, least + situation.margin) if down else radius
+        )  # a wreck's berth is flat
         step = max(radius, (z - floor) / _MOST_SPHERES)
         count = 1 if row["flags"] & Sign.DOWN else int(max(z - floor, 0) / step) + 2
         spheres += [((x, y, z - k * step), radius) for k in range(count)]

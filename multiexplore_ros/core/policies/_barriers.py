@@ -10,16 +10,14 @@ import math
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity.weights import smooth_step
+from multiexplore_ros.core.policies._passing import level, share_of
 from multiexplore_ros.core.policies._scene import Other, Scene
 from multiexplore_ros.core.vectors import (
-    TINY,
     ZERO,
     Vec,
-    across,
     add,
     add_scaled,
     basis,
-    clamp,
     dot,
     norm,
     scale,
@@ -36,18 +34,11 @@ OBSTACLE_STRENGTH = 0.6
 FENCE_STRENGTH = 0.3
 TETHER_STRENGTH = 0.5
 LINK_DAMPING = 2.0  # 1/s, at full tension
-SIDESTEP_TIME = 0.7  # s before an encounter
-SIDESTEP_GAIN = 0.8
 
 
 @kernel
 def _cruise_force(scene: Scene) -> float:
     return scene.gains.velocity_gain * scene.gains.cruise_speed
-
-
-@kernel
-def level(a: Vec) -> Vec:
-    return (a[0], a[1], 0.0)
 
 
 @kernel
@@ -59,12 +50,12 @@ def keep_off(scene: Scene, normal: Vec) -> float:
 
 
 @kernel
-def separation_barrier(scene: Scene, strangers: bool) -> Vec:
-    """Sideways from close robots; with `strangers`, only from those not flying with the team."""
+def _separation_barrier(scene: Scene, ranked: bool) -> Vec:
+    """Sideways from close robots; if `ranked`, not from those that give way."""
     force = ZERO
     for k in range(scene.count):
         other = scene.others[k]
-        if not other.in_the_way or (other.active and (strangers or other.clearance == 0)):
+        if not other.in_the_way or (other.active and other.clearance == 0):
             continue
         offset = level(sub(vec(scene.point), vec(other.position)))
         pressure = 1 - smooth_step(
@@ -75,7 +66,13 @@ def separation_barrier(scene: Scene, strangers: bool) -> Vec:
             bearing = 2.4 * (scene.robot + other.robot)
             aside = 0.02 * other.keep * (1 if scene.robot > other.robot else -1)
             direction = unit(add_scaled(offset, (math.cos(bearing), math.sin(bearing), 0.0), aside))
-            force = add_scaled(force, direction, SEPARATION_STRENGTH * pressure)
+            force = add_scaled(
+                force,
+                direction,
+                SEPARATION_STRENGTH
+                * pressure
+                * (min(2 * share_of(scene, other), 1.0) if ranked else 1.0),
+            )
     return scale(force, _cruise_force(scene))
 
 
@@ -113,9 +110,9 @@ def _link_pull(scene: Scene, other: Other, taut: float, strength: float) -> Vec:
 
 
 @kernel
-def barriers(scene: Scene, obstacles: Obstacles, taut: float, strength: float) -> Vec:
+def barriers(scene: Scene, obstacles: Obstacles, taut: float, strength: float, ranked: bool) -> Vec:
     """All of them. A protected link begins to pull at the share `taut` of its greatest length."""
-    force = add(separation_barrier(scene, False), _obstacle_barrier(scene, obstacles))
+    force = add(_separation_barrier(scene, ranked), _obstacle_barrier(scene, obstacles))
     for k in range(scene.count):
         other = scene.others[k]
         if other.linked and other.active:
@@ -125,30 +122,3 @@ def barriers(scene: Scene, obstacles: Obstacles, taut: float, strength: float) -
             pull = TETHER_STRENGTH * smooth_step(norm(level(offset)), near, 1.5 * near)
             force = add_scaled(force, unit(level(offset)), pull * _cruise_force(scene))
     return force
-
-
-@kernel
-def sidestep(scene: Scene, wish: Vec) -> Vec:
-    """`wish`, bent sideways round robots that it would run into, and out of the way of others."""
-    gains, bent = scene.gains, wish
-    for k in range(scene.count):
-        other = scene.others[k]
-        if not other.in_the_way or (other.active and other.clearance == 0):
-            continue
-        offset = level(sub(vec(other.position), vec(scene.point)))
-        relative = level(sub(wish, vec(other.intent)))
-        if dot(relative, offset) <= 0:
-            continue
-        speed, course = norm(relative), unit(relative)
-        keep = other.keep + 0.3 * gains.separation_band
-        notice = speed * max(SIDESTEP_TIME, speed / (2 * gains.braking))
-        urgency = 1 - smooth_step(norm(offset), keep, keep + notice + TINY)
-        miss = across(offset, course)
-        if urgency > 0 and norm(miss) < keep:
-            right = (course[1], -course[0], 0.0)  # dead ahead, both turn right
-            aside = unit(add_scaled(scale(miss, -1.0), right, 0.05 * keep))
-            share = clamp(2 * (1 - norm(miss) / keep), 0.0, 1.0)
-            bent = add_scaled(
-                bent, aside, SIDESTEP_GAIN * urgency * share * min(speed, gains.cruise_speed)
-            )
-    return bent

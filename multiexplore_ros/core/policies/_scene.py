@@ -14,6 +14,7 @@ class Other:
     """A robot nearby."""
 
     robot: int
+    role: int
     position: Vector  # for one that cannot give way, the nearest point of where it may be
     velocity: Vector
     intent: Vector  # the velocity that it would like
@@ -33,6 +34,8 @@ class Other:
     linked: bool  # by a protected link
     active: bool  # it flies with the team, and its news is fresh
     in_the_way: bool  # it is not so far above or below that the two may pass
+    steered: bool  # it can give way
+    leads: bool
     leaving: bool
 
 
@@ -42,6 +45,7 @@ class Scene:
     role: int
     point: Vector
     velocity: Vector
+    intent: Vector  # its last wish
     margin: float  # level
     height_margin: float
     target: Vector

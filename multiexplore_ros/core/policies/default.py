@@ -8,15 +8,12 @@ the middle of a link that is too short for the child's wishes.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity.weights import smooth_step
-from multiexplore_ros.core.control.efficiency import adaptive_gain
-from multiexplore_ros.core.policies._barriers import barriers, keep_off, sidestep
+from multiexplore_ros.core.policies._barriers import barriers, keep_off
+from multiexplore_ros.core.policies._passing import give_way
 from multiexplore_ros.core.policies._scene import Other, Scene
 from multiexplore_ros.core.policies.base import Policy, View, Wish
-from multiexplore_ros.core.team import UPDATE_PERIOD
 from multiexplore_ros.core.vectors import (
     ZERO,
     Vec,
@@ -35,27 +32,19 @@ from multiexplore_ros.core.vectors import (
 from multiexplore_ros.core.world.sight import contacts
 from multiexplore_ros.core.world.tree import Obstacles
 
-if TYPE_CHECKING:
-    from multiexplore_ros.core.parameters import Parameters
-
-_FOLLOW_LENGTH = 0.8  # of the usable range: the longest that a robot lets the link to its parent be
+_FOLLOW_LENGTH = 0.85  # of the usable range: the longest that a robot lets its parent's link be
 _LEAVING_LENGTH = 0.4  # and to a parent that will land, so that its children can link up
 _FOLLOW_GAIN = 1.5  # 1/s
 _SIGHT_SPARE = 0.4  # of the obstacle band: the spare clearance that it keeps on that link
 _RECRUIT_GAIN = 1.5  # 1/s
-_LEEWAY_TIME = 5.0  # s for which secondaries ignore a struggling prime
+_RENEWAL_DELAY = 0.1  # s
 _TAUT, _LINK_STRENGTH = 0.85, 0.3
 _MOST_CONNECTIVITY = 0.3  # of the force that holds a robot at cruise speed
 
 
 class DefaultPolicy(Policy):
-    def __init__(self, parameters: Parameters) -> None:
-        super().__init__(parameters)
-        self._leeway = 1.0
-
     def wish(self, view: View) -> Wish:
-        *wish, self._leeway = _wish(view._scene, view.world.obstacles, self._leeway)
-        return Wish._make(wish)
+        return Wish._make(_wish(view._scene, view.world.obstacles))
 
 
 @kernel
@@ -70,7 +59,9 @@ def _follow(scene: Scene, obstacles: Obstacles, parent: Other, wish: Vec) -> Vec
     gains, point, intent = scene.gains, vec(scene.point), vec(parent.intent)
     toward = unit(sub(vec(parent.position), point))
     leaving = max(dot(intent, toward), 0.0)
-    ahead = leaving * (0.2 + leaving / (2 * gains.braking))  # what the parent needs to stop in
+    ahead = leaving * (
+        _RENEWAL_DELAY + leaving / (4 * gains.braking)
+    )  # what the parent needs to stop
     share = _LEAVING_LENGTH if parent.leaving else _FOLLOW_LENGTH
     longest = min(share * parent.longest, parent.longest - ahead)
     closing = dot(intent, toward) + _FOLLOW_GAIN * (parent.distance - longest)
@@ -134,23 +125,14 @@ def _tautness(scene: Scene) -> float:
 
 
 @kernel
-def _wish(
-    scenes: list[Scene], obstacles: Obstacles, leeway: float
-) -> tuple[Vec, Vec, float, float, float, float, float]:
-    """The fields of a Wish, and the new leeway: the prime's efficiency, falling only slowly."""
+def _wish(scenes: list[Scene], obstacles: Obstacles) -> tuple[Vec, Vec, float, float, float, float]:
+    """The fields of a Wish. Secondaries yield to their parents and by rank, and not by ρ."""
     scene = scenes[0]
-    gains = scene.gains
-    leeway = clamp(max(2 * scene.prime_efficiency, leeway - UPDATE_PERIOD / _LEEWAY_TIME), 0.0, 1.0)
-    share = 1.0
-    if scene.has_path and not scene.lead:
-        share = adaptive_gain(scene.alignment, leeway, gains.sigma)
-    own = scale(vec(scene.travel), share)
+    gains, own = scene.gains, vec(scene.travel)
     wish, asked = own, 1.0 * scene.has_task
     if not (scene.has_task or scene.anchored):
         wish, asked = _make_room(scene)
-    followed = _follow_parent(
-        scene, obstacles, sidestep(scene, _follow_parent(scene, obstacles, wish))
-    )
+    followed = give_way(scene, _follow_parent(scene, obstacles, wish))
     demand = _tautness(scene) if scene.anchored or scene.fixed else 0.0
     if asked > 0 and norm(wish) > 0:
         denied = norm(wish) - dot(followed, unit(wish))
@@ -160,12 +142,11 @@ def _wish(
     most = _MOST_CONNECTIVITY * gains.velocity_gain * gains.cruise_speed
     force = limit(vec(scene.connectivity), most)
     if gains.guard:
-        force = add(force, barriers(scene, obstacles, _TAUT, _LINK_STRENGTH))
-    travel = share * scene.has_path
-    if (
-        scene.has_path
-    ):  # the tick adds ρ f_travel, which brings `own` and the share ρ of k_v with it
-        force = add_scaled(force, own, -gains.velocity_gain)
-        force = add_scaled(force, velocity, travel * gains.path_velocity_gain)
-    drag = gains.velocity_gain - travel * gains.path_velocity_gain
-    return velocity, force, drag, travel, 1.0, demand, leeway
+        force = add(force, barriers(scene, obstacles, _TAUT, _LINK_STRENGTH, True))
+    if not scene.has_path:
+        return velocity, force, gains.velocity_gain, 0.0, 1.0, demand
+    # The tick adds f_travel, which brings `own` and k_v with it.
+    force = add_scaled(
+        add_scaled(force, own, -gains.velocity_gain), velocity, gains.path_velocity_gain
+    )
+    return velocity, force, gains.damping, 1.0, 1.0, demand

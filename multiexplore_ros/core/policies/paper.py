@@ -23,7 +23,7 @@ def _wish(scenes: list[Scene], obstacles: Obstacles) -> tuple[Vec, Vec, float, f
     scene = scenes[0]
     gains, force = scene.gains, vec(scene.connectivity)
     if gains.guard:
-        force = add(force, barriers(scene, obstacles, _TAUT, _LINK_STRENGTH))
+        force = add(force, barriers(scene, obstacles, _TAUT, _LINK_STRENGTH, False))
     share = 1.0
     if scene.has_path and not scene.lead:
         share = adaptive_gain(scene.alignment, scene.prime_efficiency, gains.sigma)

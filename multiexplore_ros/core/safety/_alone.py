@@ -11,7 +11,8 @@ from multiexplore_ros.core.connectivity._membership import DEAF_TIME, unanswered
 from multiexplore_ros.core.connectivity._network import Network, shows
 from multiexplore_ros.core.gains import _Gains
 from multiexplore_ros.core.safety._berths import SEARCH_REACH, SEARCH_TIME
-from multiexplore_ros.core.team import MISSING_AGE, Sign
+from multiexplore_ros.core.safety._walls import RETRACE_TIME
+from multiexplore_ros.core.team import MISSING_AGE, UPDATE_PERIOD, Sign
 from multiexplore_ros.core.vectors import Vec, add, limit, norm, store, sub, vec
 
 MEMORY = 64  # updates
@@ -37,7 +38,8 @@ def note_answers(network: Network, solitude: Solitude, point: Vec) -> int:
     if not was_deaf:
         answered = max(network.answered_sequence, now - MEMORY + 1)
         known = network.answered_sequence >= 0 and solitude.duration < MISSING_AGE
-        heard = min(answered + LIKELY_HEARD, now) if known else now
+        earliest = now - int(RETRACE_TIME / UPDATE_PERIOD)
+        heard = min(max(answered + LIKELY_HEARD, earliest), now) if known else now
         store(solitude.refuge, vec(solitude.track[heard % MEMORY]))
         solitude.was_lonely = known and solitude.lonely[answered % MEMORY] != 0
     lonely = solitude.was_lonely if deaf else network.heard_count == 1

@@ -14,7 +14,13 @@ from multiexplore_ros.core.connectivity._network import Network, Peer, is_other,
 from multiexplore_ros.core.connectivity._units import cell_size
 from multiexplore_ros.core.gains import _Gains
 from multiexplore_ros.core.safety._flyer import Flyer
-from multiexplore_ros.core.safety._guard import Limits, add_plane, coast_time, from_segment
+from multiexplore_ros.core.safety._guard import (
+    Limits,
+    add_plane,
+    coast_time,
+    from_segment,
+    overstep,
+)
 from multiexplore_ros.core.safety._margins import Margin, level_margin, margin_of, pair_margin
 from multiexplore_ros.core.safety._pacts import Pacts
 from multiexplore_ros.core.safety._separation import has_leaning_plane, is_bound
@@ -42,6 +48,7 @@ DRIFT_SHARE = 0.5  # of the cruise speed, at which the berth of a blind vehicle 
 DRIFT_TIME = 8.0  # s
 SEARCH_REACH = 0.5  # of the range: how far a lone robot may go to look for its team
 SEARCH_TIME = 20.0  # s after which it turns back
+WAYS = 8
 UNEVEN = 0.1  # m
 
 
@@ -53,6 +60,7 @@ class Berth:
     bottom: float
     top: float
     down: bool
+    way: Vector  # by which this robot is getting out from under it
     surveyed: bool  # the next two are known
     ground: float
     uneven: bool
@@ -136,9 +144,35 @@ def _outline(gains: _Gains, berth: Berth, peer: Peer, behind: float, radius: flo
 
 
 @kernel
-def _stand(berth: Berth, peer: Peer, height: float, keep: float) -> None:
-    tall = keep + pair_margin(margin_of(peer.margin), UP)
-    berth.bottom, berth.top, berth.down = height - tall, height + tall, True
+def _stand(berth: Berth, height: float, keep: float) -> None:
+    berth.bottom, berth.top, berth.down = height - keep, height + keep, True
+
+
+@kernel
+def _survey(
+    network: Network,
+    gains: _Gains,
+    obstacles: Obstacles,
+    fence: Floats,
+    zones: Array,
+    berth: Berth,
+    peer: Peer,
+    doubt: float,
+) -> None:
+    if not berth.surveyed:
+        radius = distance(vec(berth.a), vec(berth.b)) + doubt + gains.obstacle_clearance
+        radius += level_margin(margin_of(peer.margin))
+        berth.ground, berth.uneven = survey_ground(
+            network, gains, obstacles, fence, zones, vec(peer.place), radius
+        )
+        berth.surveyed = True
+
+
+@kernel
+def _lie(gains: _Gains, berth: Berth) -> None:
+    """It is on the ground that the map shows; of several levels, on the highest or below."""
+    _stand(berth, berth.ground, gains.separation / 2)
+    berth.bottom = -math.inf if berth.uneven else berth.bottom
 
 
 @kernel
@@ -160,20 +194,13 @@ def _given_up(
     if shows(peer.signs, Sign.DEAF.value):
         doubt += gains.cruise_speed * RETRACE_TIME
     _outline(gains, berth, peer, behind, gains.separation + doubt)
-    if not berth.surveyed:
-        spread = distance(vec(berth.a), vec(berth.b)) + doubt
-        radius = spread + gains.obstacle_clearance + level_margin(margin)
-        berth.ground, berth.uneven = survey_ground(
-            network, gains, obstacles, fence, zones, vec(peer.place), radius
-        )
-        berth.surveyed = True
+    _survey(network, gains, obstacles, fence, zones, berth, peer, doubt)
     linger = 0.0 if peer.mode == Mode.PASSIVE else berths.linger
     if berth.uneven and (silence > linger - LANDING_DELAY or peer.mode == Mode.LANDING):
         berth.shift = landing_shift(gains, margin)
     if silence > linger + LANDING_DELAY + (peer.place[2] - fence[0, 2]) / berths.descent:
         berth.radius -= gains.separation / 2
-        _stand(berth, peer, berth.ground, gains.separation / 2)
-        berth.bottom = -math.inf if berth.uneven else berth.bottom
+        _lie(gains, berth)
     elif shows(peer.signs, Sign.LONELY.value) and silence < gains.lost_timeout + 1.5 * SEARCH_TIME:
         berth.radius += SEARCH_REACH * gains.sensing_range
     berth.radius += berth.shift
@@ -195,16 +222,20 @@ def map_berths(
     for robot in range(network.known_count):
         peer, berth = network.peers[robot], berths.items[robot]
         berth.radius, berth.down = 0.0, False
-        berth.surveyed &= peer.given_up
+        lost = shows(peer.signs, Sign.LOST.value)
+        berth.surveyed &= peer.given_up or lost
         if not is_other(network, robot):
             continue
-        silence = network.now - peer.updated
+        silence, tall = network.now - peer.updated, pair_margin(margin_of(peer.margin), UP)
         if shows(peer.signs, Sign.FIXED.value):
             _outline(gains, berth, peer, 0.0, gains.separation)
-            _stand(berth, peer, peer.place[2], gains.separation * gains.downwash)
+            _stand(berth, peer.place[2], gains.separation * gains.downwash + tall)
         elif shows(peer.signs, Sign.GROUNDED.value):
             _outline(gains, berth, peer, 0.0, gains.separation / 2 + cell_size(gains))
-            _stand(berth, peer, peer.place[2], gains.separation / 2)
+            _stand(berth, peer.place[2], gains.separation / 2 + tall)
+            if lost:  # its height is the one at which it lost its way
+                _survey(network, gains, obstacles, fence, zones, berth, peer, 0.0)
+                _lie(gains, berth)
         elif peer.given_up:
             if not alone:
                 _given_up(network, gains, obstacles, fence, zones, berths, robot)
@@ -229,19 +260,73 @@ def aside_of(berth: Berth, point: Vec, robot: int) -> Vec:
 
 
 @kernel
-def keep_berths(network: Network, berths: Berths, limits: Limits, me: Flyer, at_pad: bool) -> None:
+def _room_beside(network: Network, berth: Berth, me: Flyer) -> float:
+    return (
+        norm(aside_of(berth, me.stop, network.robot)) - berth.radius - pair_margin(me.margin, LEVEL)
+    )
+
+
+@kernel
+def _is_under(network: Network, gains: _Gains, berth: Berth, me: Flyer) -> bool:
+    """Whether a robot must get out from under one that may come down."""
+    far_below = me.point[2] < berth.a[2] - gains.separation - 2 * pair_margin(me.margin, UP)
+    return (
+        berth.radius > 0 and not berth.down and far_below and _room_beside(network, berth, me) < 0
+    )
+
+
+@kernel
+def escape_reach(network: Network, gains: _Gains, berths: Berths, me: Flyer) -> float:
+    """How far this robot may have to go to get out from under others; 0 if it is under none."""
+    reach = 0.0
+    for robot in range(network.known_count):
+        berth = berths.items[robot]
+        if _is_under(network, gains, berth, me):
+            reach = max(reach, 2 * (berth.radius + pair_margin(me.margin, LEVEL)))
+    return reach
+
+
+@kernel
+def _beyond(berth: Berth, me: Flyer, way: Vec) -> float:
+    """How far a robot must go along a level unit vector to have the whole berth behind it."""
+    furthest = max(dot(vec(berth.a), way), dot(vec(berth.b), way))
+    return furthest + berth.radius + pair_margin(me.margin, LEVEL) - dot(me.stop, way)
+
+
+@kernel
+def _way_out(gains: _Gains, limits: Limits, berth: Berth, me: Flyer, nearest: Vec) -> Vec:
+    """The shortest way out that the other limits leave open. A way once chosen is preferred."""
+    best, least = nearest, math.inf
+    for k in range(WAYS + 1):
+        turn = 2 * math.pi * k / WAYS
+        cos, sin = math.cos(turn), math.sin(turn)
+        way = (cos * nearest[0] - sin * nearest[1], sin * nearest[0] + cos * nearest[1], 0.0)
+        way = vec(berth.way) if k == WAYS and norm(vec(berth.way)) > 0 else way
+        length = _beyond(berth, me, way)
+        cost = length + 10 * overstep(gains, limits, add_scaled(me.stop, way, length))
+        cost -= 0.2 * berth.radius * (k == WAYS)
+        if cost < least:
+            best, least = way, cost
+    store(berth.way, best)
+    return best
+
+
+@kernel
+def keep_berths(
+    network: Network, gains: _Gains, berths: Berths, limits: Limits, me: Flyer, at_pad: bool
+) -> None:
     """Pass each berth on the side that leaves the most room. Nobody moves aside onto a pad."""
     for robot in range(network.known_count):
         berth = berths.items[robot]
         if berth.radius == 0:
             continue
-        offset = aside_of(berth, me.stop, network.robot)
-        radius = berth.radius - (berth.shift if at_pad and berth.down else 0.0)
-        beside = norm(offset) - radius - pair_margin(me.margin, LEVEL)
+        way = unit(aside_of(berth, me.stop, network.robot))
+        room = _room_beside(network, berth, me) + (berth.shift if at_pad and berth.down else 0.0)
         tall = pair_margin(me.margin, UP)
         above, below = me.stop[2] - berth.top - tall, berth.bottom - tall - me.stop[2]
-        normal = scale(unit(offset), -1.0)
-        room = beside
-        if max(above, below) > beside:
-            normal, room = (scale(UP, -1.0), above) if above > below else (UP, below)
-        add_plane(limits, normal, dot(normal, me.stop) + room, True)
+        if _is_under(network, gains, berth, me):
+            way = _way_out(gains, limits, berth, me, way)
+            room = -_beyond(berth, me, way)
+        elif max(above, below) > room:
+            way, room = (UP, above) if above > below else (scale(UP, -1.0), below)
+        add_plane(limits, scale(way, -1.0), room - dot(way, me.stop), True)

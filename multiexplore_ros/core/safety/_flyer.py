@@ -8,17 +8,18 @@ from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._membership import HORIZON, news_age
 from multiexplore_ros.core.connectivity._network import Network, Peer
 from multiexplore_ros.core.gains import _Gains
-from multiexplore_ros.core.safety._guard import coast_time, stop_point
+from multiexplore_ros.core.safety._guard import coast_time, least_time, most_time, stop_point
 from multiexplore_ros.core.safety._margins import Margin, margin_of
-from multiexplore_ros.core.team import UPDATE_PERIOD
 from multiexplore_ros.core.vectors import Floats, Vec, add_scaled, dot, norm, vec
 
-RENEWAL_TIME = 0.3  # s for which terms should serve: until the next ones have been confirmed
+RENEWAL_TIME = 0.2  # s for which terms should serve: until the next ones have been confirmed
 
 
 class Flyer(NamedTuple):
     point: Vec
     stop: Vec
+    near: Vec  # the stretch of its track that a link's ball must hold
+    far: Vec
     coast: Vec  # where it would end if its controller died
     wish: Vec  # the stop point that it would like to have by the next renewal
     trail: tuple[Vec, Vec, Vec, Vec]  # the setpoint will stay in the hull of these and the point
@@ -36,7 +37,9 @@ def _flyer(
 ) -> Flyer:
     coast = add_scaled(point, velocity, coast_time(gains, norm(velocity)))
     wish = stop_point(gains, add_scaled(point, intent, RENEWAL_TIME), intent)
-    return Flyer(point, stop_point(gains, point, velocity), coast, wish, trail, margin)
+    near = add_scaled(point, velocity, least_time(gains, norm(velocity)))
+    far = add_scaled(point, velocity, most_time(gains, norm(velocity)))
+    return Flyer(point, stop_point(gains, point, velocity), near, far, coast, wish, trail, margin)
 
 
 @kernel
@@ -57,7 +60,7 @@ def own_flyer(gains: _Gains, me: Peer, setpoint: Floats) -> Flyer:
 def expected_flyer(network: Network, gains: _Gains, peer: Peer) -> Flyer:
     """Another robot, as it will probably be when a proposal reaches it."""
     velocity = vec(peer.velocity)
-    ahead = min(news_age(network, peer), HORIZON) + UPDATE_PERIOD / 2
+    ahead = min(news_age(network, peer), HORIZON)
     point = add_scaled(vec(peer.place), velocity, ahead)
     tail = add_scaled(point, velocity, -gains.filter_lag)
     trail = (tail, tail, tail, tail)

@@ -35,6 +35,7 @@ MAX_LIMITS = 96
 PASSES = 4
 INSET = 2e-5  # m inside a limit at which a step aims, so that rounding cannot carry it out
 RECOVERY_GAIN, LEAST_RECOVERY = 3.0, 0.05  # 1/s and m/s, back into a limit that has moved
+STOP, COAST, NEAR, FAR = range(4)
 
 
 class Limit:
@@ -45,7 +46,7 @@ class Limit:
     size: float
     owed: float  # m by which the stop point is outside it at this tick
     round: bool
-    coasts: bool  # it must hold the vehicle even if the controller dies
+    holds: int  # which point of the track ahead: STOP, COAST, NEAR or FAR
 
 
 class Limits:
@@ -73,6 +74,40 @@ def coast_time(gains: _Gains, speed: float) -> float:
 
 
 @kernel
+def _lead(gains: _Gains) -> float:
+    """T₀. A point follows its lead point, T₀ × velocity ahead, through a linear lag.
+
+    So two points are never further apart than their lead points have been. A link need only hold
+    those, which lets a chain fly longer links than if it had to hold the points themselves.
+    """
+    return gains.cruise_speed / (2 * gains.max_acceleration)
+
+
+@kernel
+def least_time(gains: _Gains, speed: float) -> float:
+    """While a robot brakes, its lead point stays at least this many seconds of velocity ahead."""
+    return min(_lead(gains), speed / (2 * gains.max_acceleration))
+
+
+@kernel
+def most_time(gains: _Gains, speed: float) -> float:
+    """And at most this many, as does its stop point."""
+    lead, most = _lead(gains), gains.max_acceleration
+    if speed > most * lead:
+        lead = speed / (2 * most) + most * lead * lead / (2 * speed)
+    return max(lead, stop_time(gains, speed))
+
+
+@kernel
+def _time_ahead(gains: _Gains, holds: int, speed: float) -> float:
+    if holds == STOP:
+        return stop_time(gains, speed)
+    if holds == COAST:
+        return coast_time(gains, speed)
+    return least_time(gains, speed) if holds == NEAR else most_time(gains, speed)
+
+
+@kernel
 def stop_point(gains: _Gains, point: Vec, velocity: Vec) -> Vec:
     return add_scaled(point, velocity, stop_time(gains, norm(velocity)))
 
@@ -93,7 +128,9 @@ def open_limits(
     """Begin a new set of limits, with nothing but a speed limit in it."""
     fastest = norm(velocity) + gains.max_acceleration * STALE_UPDATE
     limits.made, limits.count = now, 0
-    limits.reach = fastest * (STALE_UPDATE + coast_time(gains, fastest))
+    limits.reach = fastest * (
+        STALE_UPDATE + max(coast_time(gains, fastest), most_time(gains, fastest))
+    )
     limits.speed = limits.wish_speed = speed
     limits.recovery_speed, limits.upright = gains.cruise_speed, False
     store(limits.origin, point)
@@ -106,14 +143,14 @@ def freeze(limits: Limits) -> None:
 
 
 @kernel
-def _add(limits: Limits, a: Vec, b: Vec, size: float, is_round: bool, coasts: bool) -> None:
+def _add(limits: Limits, a: Vec, b: Vec, size: float, is_round: bool, holds: int) -> None:
     if limits.count == MAX_LIMITS:
         freeze(limits)
         return
     item = limits.items[limits.count]
     store(item.a, a)
     store(item.b, b)
-    item.size, item.round, item.coasts = size, is_round, coasts
+    item.size, item.round, item.holds = size, is_round, holds
     limits.count += 1
 
 
@@ -121,27 +158,35 @@ def _add(limits: Limits, a: Vec, b: Vec, size: float, is_round: bool, coasts: bo
 def add_plane(limits: Limits, normal: Vec, offset: float, coasts: bool) -> None:
     """Keep to normal · x ≤ offset, for a unit normal."""
     if offset - dot(normal, vec(limits.origin)) < limits.reach:
-        _add(limits, normal, ZERO, offset, False, coasts)
+        _add(limits, normal, ZERO, offset, False, COAST if coasts else STOP)
 
 
 @kernel
-def add_capsule(limits: Limits, a: Vec, b: Vec, radius: float) -> None:
+def add_capsule(limits: Limits, a: Vec, b: Vec, radius: float, holds: int = STOP) -> None:
     """Keep within `radius` of segment ab."""
     if radius - norm(from_segment(vec(limits.origin), a, b)) < limits.reach:
-        _add(limits, a, b, max(radius, 0.0), True, False)
+        _add(limits, a, b, max(radius, 0.0), True, holds)
 
 
 @kernel
 def _excess(gains: _Gains, item: Limit, point: Vec, velocity: Vec) -> tuple[float, Vec, float]:
     """How far outside a limit the stop point is, in which direction, and how many seconds ahead."""
-    speed = norm(velocity)
-    time = coast_time(gains, speed) if item.coasts else stop_time(gains, speed)
+    time = _time_ahead(gains, item.holds, norm(velocity))
     stop = add_scaled(point, velocity, time)
     if not item.round:
         return dot(vec(item.a), stop) - item.size, vec(item.a), time
     offset = from_segment(stop, vec(item.a), vec(item.b))
     length = norm(offset)
     return length - item.size, scale(offset, 1 / max(length, TINY)), time
+
+
+@kernel
+def overstep(gains: _Gains, limits: Limits, place: Vec) -> float:
+    """The most by which a place is outside any limit."""
+    most = 0.0
+    for k in range(limits.count):
+        most = max(most, _excess(gains, limits.items[k], place, ZERO)[0])
+    return most
 
 
 @kernel
@@ -170,7 +215,7 @@ def _project(gains: _Gains, limits: Limits, point: Vec, wanted: Vec, recover: bo
                 slope = time + dot(normal, wanted) ** 2 / max(
                     2 * gains.braking * norm(wanted), TINY
                 )
-                wanted = add_scaled(wanted, normal, (aim - INSET - excess) / slope)
+                wanted = add_scaled(wanted, normal, (aim - INSET - excess) / (slope + TICK))
                 changed = True
         if not changed:
             break

@@ -10,7 +10,13 @@ from multiexplore_ros.core.connectivity._membership import DEAF_TIME
 from multiexplore_ros.core.connectivity._network import Network, flies_with_team, shows
 from multiexplore_ros.core.gains import _Gains
 from multiexplore_ros.core.safety._alone import Solitude
-from multiexplore_ros.core.safety._berths import UP, Berths, keep_berths, landing_shift
+from multiexplore_ros.core.safety._berths import (
+    UP,
+    Berths,
+    escape_reach,
+    keep_berths,
+    landing_shift,
+)
 from multiexplore_ros.core.safety._flyer import Flyer
 from multiexplore_ros.core.safety._guard import Limits, add_capsule, add_plane, freeze
 from multiexplore_ros.core.safety._links import keep_links
@@ -82,24 +88,35 @@ def set_limits(
 ) -> int:
     """Add the limits to an open list. Returns the robot whose fresh news would help the most."""
     with_team = flies_with_team(orders.mode)
+    escape = escape_reach(network, gains, berths, me)
+    limits.reach = max(limits.reach, escape)
     _keep_fence(orders, limits, me)
     floor = orders.floor if _near_ground(gains, orders, me) else -math.inf
     draw_surroundings(gains, obstacles, pacts.surroundings, pacts.planes, me, limits.reach, floor)
     keep_clear(gains, limits, pacts.surroundings, me.margin)
     keep_links(network, gains, pacts, limits, me)
     at_pad = orders.has_home and _level_distance(vec(orders.home), me.point) < gains.separation
-    keep_berths(network, berths, limits, me, at_pad)
     # Its own track is what strangers keep clear of, so a deaf robot may retrace that.
     retracing = with_team and solitude.duration >= MISSING_AGE
-    must_brake, wanted = keep_apart(network, gains, pacts, limits, me, not retracing)
-    if orders.role == Role.ANCHOR and orders.has_target and orders.mode == Mode.MISSION:
+    # One that must get out from under a vehicle does not wait for news of those far away.
+    heeded = 0.0 if retracing else gains.sensing_range if escape > 0 else math.inf
+    must_brake, wanted = keep_apart(network, gains, pacts, limits, me, heeded)
+    if (
+        orders.role == Role.ANCHOR
+        and orders.has_target
+        and orders.mode == Mode.MISSION
+        and escape == 0
+    ):
         _keep_anchor(gains, orders, limits, me, piloted)
     if solitude.duration > DEAF_TIME:
         _keep_to_refuge(gains, orders, solitude, limits, me)
-    if not with_team:
+    keep_berths(network, gains, berths, limits, me, at_pad)
+    if not (with_team or escape > 0):
         limits.recovery_speed = max(orders.goal_speed, 0.5 * gains.cruise_speed)
     limits.upright = must_brake and orders.mode == Mode.LANDING  # no stranger is below it
-    unable = shows(orders.condition, Sign.FIXED | Sign.LOST) or awaits_greeting(network, pacts)
+    unable = shows(orders.condition, Sign.FIXED | Sign.LOST) or awaits_greeting(
+        network, gains, pacts
+    )
     if unable or (must_brake and not limits.upright):
         freeze(limits)
     return wanted

@@ -21,7 +21,7 @@ from multiexplore_ros.core.connectivity.beacon import (
 from multiexplore_ros.core.gains import _Gains
 from multiexplore_ros.core.safety._flyer import Flyer, expected_flyer
 from multiexplore_ros.core.safety._guard import Limits
-from multiexplore_ros.core.safety._margins import level_margin
+from multiexplore_ros.core.safety._margins import level_margin, no_worse
 from multiexplore_ros.core.safety._pacts import (
     ASKS,
     DRAFT,
@@ -50,7 +50,6 @@ PARTING_TIME = 4.0  # s for which a robot stays where it was linked to one that 
 REFRESH_PERIOD = 0.6  # s between proposals, even if the terms still serve
 REPEAT_PERIOD = 0.15  # s
 COMFORT = 0.1  # s at top speed, that terms should leave beyond the wishes
-GIVE = 0.002  # m by which new terms may be worse for a robot that is on their edge
 
 
 @kernel
@@ -70,7 +69,7 @@ def _least_slack(network: Network, gains: _Gains, party: Party, robot: int, me: 
     """A margin that has grown must not stop renewals, nor keep a team from forming."""
     region = party.regions[taken_slot(party.link)]
     if _is_link(region):
-        return min(region_slack(gains, region, me) - GIVE, 0.0)
+        return no_worse(gains, region_slack(gains, region, me, True))
     peer = network.peers[robot]
     forming = peer.apart or (peer.root != network.tree.root and peer.mode == Mode.HOLD)
     return -0.9 * level_margin(me.margin) - gains.corner_cut if forming else 0.0
@@ -80,7 +79,10 @@ def _least_slack(network: Network, gains: _Gains, party: Party, robot: int, me: 
 def _consider(network: Network, gains: _Gains, party: Party, robot: int, me: Flyer) -> None:
     offer = party.regions[DRAFT]
     if _is_link(offer):
-        fits = region_slack(gains, offer, me) >= _least_slack(network, gains, party, robot, me)
+        renewal = network.peers[robot].usable
+        fits = region_slack(gains, offer, me, renewal) >= _least_slack(
+            network, gains, party, robot, me
+        )
         acceptable = fits and _members(network, robot)
     else:
         theirs = Label(int(offer.ends[0]) & 0xFFFF, int(offer.ends[1]), 0)
@@ -151,8 +153,10 @@ def _draft(
         mine = room_at(gains, newest, me.margin, me.wish)
         if min(mine, room_at(gains, newest, other.margin, other.wish)) > COMFORT * gains.top_speed:
             return False
-    draw_region(gains, obstacles, draft, pacts.planes, me, other)
-    return region_slack(gains, draft, me) >= _least_slack(network, gains, party, robot, me)
+    draw_region(gains, obstacles, draft, pacts.planes, me, other, peer.usable)
+    return region_slack(gains, draft, me, peer.usable) >= _least_slack(
+        network, gains, party, robot, me
+    )
 
 
 @kernel
@@ -196,5 +200,6 @@ def send_links(
                 beacon.regions[beacon.region_count] = party.regions[slot]
                 beacon.region_count += 1
                 peer.held |= _is_link(party.regions[slot])
+                peer.usable &= _is_link(party.regions[slot])
                 room -= size
     return room

@@ -21,6 +21,7 @@ VELOCITY_ERROR_MEMORY = 10.0  # s; it shows only in hard manoeuvres
 GUST_SIGMAS = 3.5  # of the tracking error, on any one axis
 CATCH_UP_RATE = 1.2  # m/s by which a vehicle outruns its setpoint, per m of error (PX4: 0.95)
 SWING_ALLOWANCE = 1.1  # times the peak of the velocity error, which fades between two swings
+GIVE = 0.002  # m for the rounding of terms
 CREEP_SHARE = 0.3  # of the top speed
 
 
@@ -74,6 +75,12 @@ def pair_margin(margin: Margin, normal: Vec) -> float:
 @kernel
 def level_margin(margin: Margin) -> float:
     return margin.tracking + SIGMAS * margin.level
+
+
+@kernel
+def no_worse(gains: _Gains, slack: float) -> float:
+    """The least slack that new terms must leave a robot which has this much under the old."""
+    return min(max(slack - GIVE, min(slack, -gains.tracking_margin / 4)), 0.0)
 
 
 @kernel

@@ -69,8 +69,8 @@ class Party:
 
 class Pacts:
     bound: bool  # this robot is in the air under its own control
-    bound_since: float
-    greeted: Annotated[Array, "u1", MAX_ROBOTS]  # a greeting has been begun, since then
+    has_stood: bool  # on the ground, since it was switched on
+    greeted: Annotated[Array, "u1", MAX_ROBOTS]  # a greeting has been begun in this flight
     planes: Annotated[Array, "f8", (_MAX_FACES, 4)]  # work space
     surroundings: _Region
     relayed: _Beacon  # letters of others, to be passed on
@@ -187,7 +187,10 @@ def _hear_answer(pact: Pact, letter: _Answer) -> bool:
     """True if it confirms something new."""
     seen = pact.proposed + ahead(letter.number, pact.proposed)
     pact.asked |= letter.marks & ASKS != 0
-    if not pact.seen <= seen <= pact.proposed:
+    if seen > pact.proposed:  # from before a restart that went unnoticed: count on from there
+        pact.seen = pact.proposed = seen
+        pact.void = True
+    if seen < pact.seen:
         return False
     taken, is_news = NONE, seen > pact.seen
     for slot in range(SLOTS):

@@ -15,7 +15,14 @@ from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity.beacon import _MAX_FACES, _Face, _Region
 from multiexplore_ros.core.gains import _Gains
 from multiexplore_ros.core.safety._flyer import Flyer
-from multiexplore_ros.core.safety._guard import Limits, add_capsule, add_plane, from_segment
+from multiexplore_ros.core.safety._guard import (
+    FAR,
+    NEAR,
+    Limits,
+    add_capsule,
+    add_plane,
+    from_segment,
+)
 from multiexplore_ros.core.safety._margins import Margin, margin_along, pair_margin
 from multiexplore_ros.core.vectors import (
     TINY,
@@ -37,6 +44,7 @@ from multiexplore_ros.core.world.tree import Obstacles
 
 STEPS_PER_RANGE = 8192
 MOST_STEPS = 32767.0
+DOUBT_TIME = 0.02  # s at top speed, by which the other robot may not be where it is expected
 GIRTH_TIME = 0.45  # s at top speed, for which a region should leave room on every side
 
 
@@ -84,12 +92,15 @@ def _capsule_radius(gains: _Gains, region: _Region, margin: Margin) -> float:
 
 
 @kernel
-def room_at(gains: _Gains, region: _Region, margin: Margin, point: Vec) -> float:
-    """How far inside a link's region a point is, beyond its margin."""
+def _room_in_ball(gains: _Gains, region: _Region, margin: Margin, point: Vec) -> float:
     centre = vec(region.centre)
-    room = _ball_radius(gains, margin, centre, point) - distance(point, centre)
+    return _ball_radius(gains, margin, centre, point) - distance(point, centre)
+
+
+@kernel
+def _room_in_sight(gains: _Gains, region: _Region, margin: Margin, point: Vec) -> float:
     off_axis = norm(from_segment(point, _end(gains, region, 0), _end(gains, region, 1)))
-    room = min(room, _capsule_radius(gains, region, margin) - off_axis)
+    room = _capsule_radius(gains, region, margin) - off_axis
     for k in range(region.count):
         normal = unit(vec(region.faces[k].normal))
         offset = _face_offset(gains, region, region.faces[k], normal)
@@ -98,10 +109,22 @@ def room_at(gains: _Gains, region: _Region, margin: Margin, point: Vec) -> float
 
 
 @kernel
-def region_slack(gains: _Gains, region: _Region, flyer: Flyer) -> float:
-    """Zero or more if the robot can keep these terms."""
-    here = room_at(gains, region, flyer.margin, flyer.point)
-    return min(here, room_at(gains, region, flyer.margin, flyer.stop))
+def room_at(gains: _Gains, region: _Region, margin: Margin, point: Vec) -> float:
+    """How far inside a link's region a point is, beyond its margin."""
+    return min(
+        _room_in_ball(gains, region, margin, point), _room_in_sight(gains, region, margin, point)
+    )
+
+
+@kernel
+def region_slack(gains: _Gains, region: _Region, flyer: Flyer, renewal: bool) -> float:
+    """Zero or more if the robot can keep these terms. A new link must hold its point too."""
+    margin, near = flyer.margin, flyer.near if renewal else flyer.point
+    ball = min(
+        _room_in_ball(gains, region, margin, near), _room_in_ball(gains, region, margin, flyer.far)
+    )
+    here = _room_in_sight(gains, region, margin, flyer.point)
+    return min(ball, min(here, _room_in_sight(gains, region, margin, flyer.stop)))
 
 
 @kernel
@@ -118,7 +141,9 @@ def keep_clear(gains: _Gains, limits: Limits, region: _Region, margin: Margin) -
 @kernel
 def keep_link(gains: _Gains, limits: Limits, region: _Region, me: Flyer) -> None:
     centre = vec(region.centre)
-    add_capsule(limits, centre, centre, _ball_radius(gains, me.margin, centre, me.stop))
+    radius = _ball_radius(gains, me.margin, centre, me.stop)
+    add_capsule(limits, centre, centre, radius, FAR)
+    add_capsule(limits, centre, centre, radius, NEAR)
     keep_clear(gains, limits, region, me.margin)
 
 
@@ -187,6 +212,11 @@ def _best_normal(gains: _Gains, low: Vec, high: Vec, one: Flyer, other: Flyer) -
 
 
 @kernel
+def _girth(gains: _Gains, gap: float) -> int:
+    return int(clamp((gap - gains.obstacle_clearance) / _step(gains), 1.0, 65535.0))
+
+
+@kernel
 def _fence_in(
     gains: _Gains,
     obstacles: Obstacles,
@@ -212,7 +242,7 @@ def _fence_in(
         cap = girth + gains.obstacle_clearance
         leaf, gap = _nearest_uncovered(obstacles, planes, region.count, a, b, cap, floor)
         if leaf < 0 or region.count == _MAX_FACES:
-            region.girth = int(clamp((gap - gains.obstacle_clearance) / step, 1.0, 65535.0))
+            region.girth = _girth(gains, gap)
             return
         low, high = vec(obstacles.nodes[leaf]["low"]), vec(obstacles.nodes[leaf]["high"])
         face, normal = region.faces[region.count], _best_normal(gains, low, high, one, other)
@@ -244,19 +274,37 @@ def _pull_within(gains: _Gains, centre: Vec, margin: Margin, point: Vec, spare: 
 
 @kernel
 def draw_region(
-    gains: _Gains, obstacles: Obstacles, region: _Region, planes: Array, me: Flyer, other: Flyer
+    gains: _Gains,
+    obstacles: Obstacles,
+    region: _Region,
+    planes: Array,
+    me: Flyer,
+    other: Flyer,
+    renewal: bool,
 ) -> None:
     """Terms that hold both robots as they fly, and as much of their wishes as fits."""
-    centre = scale(add(me.wish, other.wish), 0.5)
+    centre, doubt = scale(add(me.wish, other.wish), 0.5), DOUBT_TIME * gains.top_speed
     for _ in range(3):
-        centre = _pull_within(gains, centre, other.margin, other.point, 0.01 * gains.top_speed)
-        centre = _pull_within(gains, centre, other.margin, other.stop, 0.02 * gains.top_speed)
-        centre = _pull_within(gains, centre, me.margin, me.point, 1e-3)
-        centre = _pull_within(gains, centre, me.margin, me.stop, 1e-3)
+        centre = _pull_within(
+            gains, centre, other.margin, other.near if renewal else other.point, doubt
+        )
+        centre = _pull_within(gains, centre, other.margin, other.far, doubt)
+        centre = _pull_within(gains, centre, me.margin, me.near if renewal else me.point, 1e-3)
+        centre = _pull_within(gains, centre, me.margin, me.far, 1e-3)
     for axis in range(3):
         region.centre[axis] = np.float32(centre[axis])
     girth = max(_widest(gains, me), _widest(gains, other)) + GIRTH_TIME * gains.top_speed
+    if (
+        abs(me.point[2] - other.point[2]) > 2 * gains.separation
+    ):  # one may have to get out from under
+        girth += 1.5 * gains.separation
     _fence_in(gains, obstacles, region, planes, me, other, girth, -math.inf)
+    ends, cap = (
+        (_end(gains, region, 0), _end(gains, region, 1)),
+        3 * girth + gains.obstacle_clearance,
+    )
+    gap = _nearest_uncovered(obstacles, planes, region.count, ends[0], ends[1], cap, -math.inf)[1]
+    region.girth = _girth(gains, gap)  # whatever needs no further face comes free
 
 
 @kernel
@@ -272,6 +320,6 @@ def draw_surroundings(
     """A region round this robot alone. Obstacles no higher than `floor` are left out."""
     for axis in range(3):
         region.centre[axis] = np.float32(me.point[axis])
-    still = Flyer(me.point, me.point, me.point, me.point, me.trail, me.margin)
+    still = Flyer(me.point, me.point, me.point, me.point, me.point, me.point, me.trail, me.margin)
     girth = _widest(gains, still) + 1.01 * reach + 2 * _step(gains)
     _fence_in(gains, obstacles, region, planes, still, me, girth, floor)

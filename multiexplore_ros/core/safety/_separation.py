@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._network import (
+    DIRECT_AGE,
     SILENT_AGE,
     Network,
     Peer,
@@ -21,6 +22,7 @@ from multiexplore_ros.core.connectivity.beacon import (
 from multiexplore_ros.core.gains import _Gains
 from multiexplore_ros.core.safety._flyer import Flyer, expected_flyer, extent
 from multiexplore_ros.core.safety._guard import Limits, add_plane
+from multiexplore_ros.core.safety._margins import no_worse
 from multiexplore_ros.core.safety._pacts import (
     ASKS,
     DRAFT,
@@ -51,11 +53,11 @@ from multiexplore_ros.core.safety._walls import (
     wall_lack,
     wall_slack,
 )
-from multiexplore_ros.core.team import MISSING_AGE, NOBODY, Mode, Sign
+from multiexplore_ros.core.team import NOBODY, Mode, Sign
 from multiexplore_ros.core.vectors import distance, dot
 
 FORESIGHT = 0.3  # s before the rule for strangers would slow a robot, it asks for a plane
-GREETING_TIME = 2.0  # s after leaving the ground, in which a robot greets those that it hears of
+GREETING_RANGE = 1.25  # sensing ranges
 REFRESH_PERIOD = 2.0  # s without a proposal, after which a follower asks for one
 REPEAT_PERIOD = 0.15  # s
 WORTH = 0.02  # s at top speed: the least room that a new plane must win
@@ -89,7 +91,7 @@ def _least_slack(network: Network, gains: _Gains, party: Party, robot: int, me: 
     wall = party.walls[taken_slot(party.wall)]
     if is_plane(wall) and not party.wall.void:
         slack = wall_slack(gains, wall, me, leads(network.robot, robot))
-        return min(slack - 1e-3, 0.0)
+        return no_worse(gains, slack)
     other = expected_flyer(network, gains, network.peers[robot])
     resting = distance(me.point, me.stop) + distance(other.point, other.stop) < 0.05
     too_near = overlap(gains, me, other) if resting else 0.0
@@ -112,9 +114,9 @@ def _consider(network: Network, gains: _Gains, party: Party, robot: int, me: Fly
 def _greet(network: Network, gains: _Gains, pacts: Pacts, robot: int) -> None:
     """Others may take this robot to be on the ground, or bound by terms that it has forgotten."""
     peer = network.peers[robot]
-    if network.now - pacts.bound_since < GREETING_TIME and not pacts.greeted[robot]:
+    if not pacts.greeted[robot]:
         pacts.greeted[robot] = True
-        near = peer.distance < gains.sensing_range
+        near = peer.distance < GREETING_RANGE * gains.sensing_range
         pacts.parties[robot].greeting = (
             near or peer.mode == Mode.MISSION and network.peers[network.robot].mode == Mode.TRANSFER
         )
@@ -125,10 +127,10 @@ def settle_walls(network: Network, gains: _Gains, pacts: Pacts, me: Flyer) -> No
     """Answer proposals, and drop the planes of robots that are no longer bound."""
     bound = is_bound(network.peers[network.robot])
     if bound and not pacts.bound:
-        pacts.bound_since = network.now
         for robot in range(len(pacts.greeted)):
             pacts.greeted[robot] = False
     pacts.bound = bound
+    pacts.has_stood |= shows(network.peers[network.robot].signs, Sign.GROUNDED.value)
     for robot in range(network.known_count):
         if not is_other(network, robot):
             continue
@@ -147,7 +149,12 @@ def settle_walls(network: Network, gains: _Gains, pacts: Pacts, me: Flyer) -> No
 
 
 @kernel
-def awaits_greeting(network: Network, pacts: Pacts) -> bool:
+def awaits_greeting(network: Network, gains: _Gains, pacts: Pacts) -> bool:
+    """A robot that starts in the air does not know what it has promised, nor to whom."""
+    if not pacts.has_stood and network.now < gains.lost_timeout:
+        for robot in range(network.team_size):
+            if not network.peers[robot].known:
+                return True
     for robot in range(network.known_count):
         if pacts.parties[robot].greeting:
             return True
@@ -156,10 +163,13 @@ def awaits_greeting(network: Network, pacts: Pacts) -> bool:
 
 @kernel
 def keep_apart(
-    network: Network, gains: _Gains, pacts: Pacts, limits: Limits, me: Flyer, heed_strangers: bool
+    network: Network, gains: _Gains, pacts: Pacts, limits: Limits, me: Flyer, heeded: float
 ) -> tuple[bool, int]:
-    """Add the planes. Returns whether the robot must brake, and the stranger that is nearest."""
-    must_brake, nearest, least = False, network.robot, 2 * limits.reach + gains.separation
+    """Add the planes, with those of strangers that are within `heeded` m.
+
+    Returns whether the robot must brake, and the stranger whose news is needed most.
+    """
+    must_brake, nearest, least = False, network.robot, limits.reach
     for robot in range(network.known_count):
         peer, party = network.peers[robot], pacts.parties[robot]
         if not (is_other(network, robot) and is_bound(peer)):
@@ -172,12 +182,12 @@ def keep_apart(
                     keep_side(
                         gains, limits, party.walls[slot], me.margin, leads(network.robot, robot)
                     )
-        if stranger and heed_strangers:
+        if stranger and peer.distance < heeded:
             normal, offset = stranger_plane(network, gains, me, peer, 0.0)
             add_plane(limits, normal, offset, True)
             slack = offset - extent(me, normal)
             must_brake |= slack < -1e-3
-            if slack < least and network.now - peer.updated < MISSING_AGE:
+            if slack < least and network.now - peer.received > DIRECT_AGE and peer.active:
                 nearest, least = robot, slack
     return must_brake, nearest
 

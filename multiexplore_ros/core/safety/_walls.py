@@ -53,7 +53,10 @@ def _worst_advance(gains: _Gains, toward: float, speed: float, age: float) -> fl
     trail = gains.filter_lag * min(
         gains.max_acceleration * gains.filter_lag - toward, gains.top_speed
     )
-    return max(flown + max(final, 0.0) * coast_time(gains, fastest), max(trail, 0.0))
+    return max(
+        flown + max(final, 0.0) * coast_time(gains, fastest),
+        max(max(trail, -toward * RETRACE_TIME), 0.0),
+    )
 
 
 @kernel
