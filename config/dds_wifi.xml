@@ -24,13 +24,13 @@
         <transport_id>wifi</transport_id>
       </userTransports>
       <useBuiltinTransports>false</useBuiltinTransports>
-      <!-- A running process announces itself every 10 s, to a group. By default it would do so
+      <!-- A running process announces itself every 15 s, to a group. By default it would do so
            every 3 s, to each process that it knows. A new one still announces itself at once. -->
       <builtin>
         <avoid_builtin_multicast>false</avoid_builtin_multicast>
         <discovery_config>
-          <leaseDuration><sec>45</sec></leaseDuration>
-          <leaseAnnouncement><sec>10</sec></leaseAnnouncement>
+          <leaseDuration><sec>60</sec></leaseDuration>
+          <leaseAnnouncement><sec>15</sec></leaseAnnouncement>
         </discovery_config>
       </builtin>
       <!-- DDS splits a map into datagrams that fit a frame, and resends only those that are lost. -->
@@ -56,8 +56,12 @@
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
   </data_writer>
 
-  <!-- Not so for frames, which are soon replaced: every node would answer every heartbeat. -->
+  <!-- Not so for frames and diagnostics, which are soon replaced: heartbeats would outweigh them. -->
   <data_writer profile_name="/tf">
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </data_writer>
+
+  <data_writer profile_name="/diagnostics">
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
   </data_writer>
 

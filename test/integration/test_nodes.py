@@ -278,7 +278,7 @@ def check_requests(swarm, stage):
 
 def test_a_controller_on_the_wall_clock_ticks_and_shows_its_parameters(tmp_path):
     scenario = chain(tmp_path, r0={"fixed": True})
-    process = node_of(scenario, "r0", "controller", sensing_range=3)
+    process = node_of(scenario, "r0", "controller", sensing_range=3, status_rate=12.5)
     with Swarm([process], tmp_path) as swarm:
         diagnostics = Mailbox(swarm.node, DiagnosticArray, topics.DIAGNOSTICS, qos.DIAGNOSTICS)
         swarm.until(lambda: "r0" in swarm.status and swarm.status["r0"].ticks > 500)

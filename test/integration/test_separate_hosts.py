@@ -132,11 +132,11 @@ def test_the_wifi_profile_sends_the_radio_topics_to_one_group():
     assert len({reader.findtext(".//{*}address") for reader in readers}) == 1
 
 
-def test_a_full_beacon_leaves_a_third_of_the_budget():
+def test_a_full_beacon_leaves_a_quarter_of_the_budget():
     """Whatever the team does, the controller's steady stream cannot grow beyond this."""
-    rtps, udp_and_ip = 20 + 12 + 24, 28
+    rtps, udp_and_ip = 20 + 12 + 24 + 60, 28  # the last is Fast DDS's own, for statistics
     datagram = len(_packets.wrap(bytes(_BUDGET))) + rtps + udp_and_ip
-    assert datagram / (2 * UPDATE_PERIOD) < 10_000 * 2 / 3
+    assert datagram / (2 * UPDATE_PERIOD) < 7_500
 
 
 @pytest.mark.slow

@@ -154,13 +154,13 @@ def target_from(message: msg.Target, position: Vec) -> Target:
     return Target(position, message.dwell, message.id, message.cruise_speed, expires_in)
 
 
-def path_message(path: Path | None, stamp: Time) -> PathMessage:
+def path_message(path: Path | None, stamp: Time, poses: int = SHOWN_POSES) -> PathMessage:
     """For people to look at. No path gives a message without poses."""
     message = PathMessage()
     message.header.frame_id, message.header.stamp = MAP, stamp
     if path is not None:
         count = len(path.table)
-        rows = np.linspace(0, count - 1, min(count, SHOWN_POSES)).round().astype(int)
+        rows = np.linspace(0, count - 1, min(count, poses)).round().astype(int)
         for x, y, z in path.table[rows, POSITION : POSITION + 3].tolist():
             pose = PoseStamped(header=message.header)
             pose.pose.position.x, pose.pose.position.y, pose.pose.position.z = x, y, z

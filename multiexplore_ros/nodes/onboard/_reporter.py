@@ -13,7 +13,7 @@ from multiexplore_ros.core.team import UPDATE_PERIOD, Directive, Presence, Situa
 from multiexplore_ros.formats._fleet import Avionics
 from multiexplore_ros.nodes.common import convert, qos, topics
 from multiexplore_ros.nodes.onboard._beacons import beacon_message
-from multiexplore_ros.nodes.onboard.base import OnboardNode
+from multiexplore_ros.nodes.onboard.base import DIAGNOSTICS_PERIOD, OnboardNode
 from multiexplore_ros.nodes.onboard.ticker import Ticker
 from multiexplore_ros.vehicles.base import Every
 from multiexplore_ros.vehicles.phases import Phase
@@ -39,8 +39,8 @@ class Reporter:
         self._core, self._supervisor = avionics.controller, avionics.supervisor
         self._situation_pace = Every(2 * UPDATE_PERIOD)
         self._status_pace = Every(node.options.status_period)
-        chosen = node.options.status_rate or node.options.simulated_vehicle
-        self._frame_pace = None if chosen else Every(_FRAME_PERIOD)
+        self._frame_pace = Every(_FRAME_PERIOD) if node.options.saves_bandwidth else None
+        self._log_pace = Every(DIAGNOSTICS_PERIOD)
         self._shown: tuple[object, ...] = ()
         self._logged, self._turn = (Phase.STARTING, ""), 0
         self._situations = node.create_publisher(msg.Situation, topics.SITUATION, qos.ONBOARD)
@@ -73,13 +73,14 @@ class Reporter:
         if self._frame_pace is None or self._frame_pace.due(now):
             pose, setpoint = supervisor.state.pose, status.setpoint.tolist()
             node.transforms.broadcast(node.spec.name, pose, setpoint)
-        diagnosing, state = node.diagnostics_pace.due(now), (supervisor.phase, supervisor.reason)
-        if diagnosing or state[0] != self._logged[0]:
-            summary = f"{status.phase}: {status.reason}" if status.reason else status.phase
+        state = (supervisor.phase, supervisor.reason)
+        summary = f"{status.phase}: {status.reason}" if status.reason else status.phase
+        entered = state[0] != self._logged[0]
+        if node.diagnostics_pace.due(now) or entered:
             self._diagnose(status, summary)
-            if state != self._logged:
-                self._logged = state
-                node.get_logger().info(summary)
+        if (self._log_pace.due(now) or entered) and state != self._logged:
+            self._logged = state
+            node.get_logger().info(summary)
 
     def _status(
         self, situation: Situation, directive: Directive, planner: msg.Directive

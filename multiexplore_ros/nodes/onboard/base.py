@@ -28,8 +28,8 @@ from multiexplore_ros.vehicles.base import Every
 
 MAX_RADIO_RATE = 8000  # messages a second on one topic; 256 robots send 6,400
 RADIO_LIMIT = round(MAX_RADIO_RATE * UPDATE_PERIOD)
-DIAGNOSTICS_PERIOD = 1.0  # s, at the full rate of status
-_SLOWEST_DIAGNOSTICS = 4.0  # s; an aggregator calls them stale after 5
+DIAGNOSTICS_PERIOD = 1.0  # s
+_RADIO_DIAGNOSTICS_PERIOD = 10.0  # s, from a real vehicle
 _LEAST_STATUS_RATE, _RADIO_STATUS_RATE, _FULL_STATUS_RATE = 2.0, 2.5, 12.5  # Hz
 
 
@@ -48,7 +48,7 @@ class OnboardSettings:
     simulated_vehicle: bool = declare(False, "Fly the built-in simulator, whatever `vehicle` says")
     simulated_radio: bool = declare(False, "Talk through the built-in simulator's radio")
     status_rate: float = declare(
-        0.0, "Of status; 0 stands for 2.5, or 12.5 with a simulated vehicle", "Hz", 0, 12.5
+        0.0, "Of status and TF; 0 stands for 2.5, or 12.5 with a simulated vehicle", "Hz", 0, 12.5
     )
 
     def __post_init__(self) -> None:
@@ -56,6 +56,11 @@ class OnboardSettings:
         if 0 < self.status_rate < _LEAST_STATUS_RATE:
             cause = f"must be at least {_LEAST_STATUS_RATE:g} Hz, or the robot seems silent"
             raise SettingError("status_rate", cause)
+
+    @property
+    def saves_bandwidth(self) -> bool:
+        """Whether diagnostics, TF and paths are cut down, to fit a real radio."""
+        return not (self.status_rate or self.simulated_vehicle)
 
     @property
     def status_period(self) -> float:
@@ -90,8 +95,8 @@ class OnboardNode(Shell):
         if self.options.wait_for_map and not self.maps.available:
             cause = NOT_INSTALLED if self.options.map_topic else "map_topic is empty"
             raise SettingError("wait_for_map", f"no map can come: {cause}")
-        slowdown = _FULL_STATUS_RATE * self.options.status_period
-        self.diagnostics_pace = Every(min(DIAGNOSTICS_PERIOD * slowdown, _SLOWEST_DIAGNOSTICS))
+        thrifty = self.options.saves_bandwidth
+        self.diagnostics_pace = Every(_RADIO_DIAGNOSTICS_PERIOD if thrifty else DIAGNOSTICS_PERIOD)
         self._diagnostics = self.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, qos.DIAGNOSTICS
         )

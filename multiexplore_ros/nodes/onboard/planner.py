@@ -15,12 +15,13 @@ import multiexplore_ros.msg as msg
 import multiexplore_ros.srv as srv
 from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.planning.ballot import Ballot
 from multiexplore_ros.core.planning.members import robots_in
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.planning.planner import Planner
 from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
 from multiexplore_ros.core.team import NOBODY, Directive, Mode, Sign, Situation
-from multiexplore_ros.core.vectors import Vec
+from multiexplore_ros.core.vectors import ZERO, Vec
 from multiexplore_ros.formats.assignments import assignments
 from multiexplore_ros.nodes.common import _votes, convert, qos, topics
 from multiexplore_ros.nodes.common.kernels import warm_up_planning
@@ -32,6 +33,8 @@ from multiexplore_ros.vehicles.base import Every
 
 HEARTBEAT_PERIOD = 0.2  # s between directives while nothing changes
 STALE_SITUATION = 1.0  # s, after which the planner no longer speaks for its robot
+_REPEAT_PERIOD = 0.3  # s between ballots that say the same
+_RADIO_POSES = 20  # of a real vehicle's path, as shown; 72 bytes each, to every listener
 Request: TypeAlias = srv.EditTargets.Request
 _ACTIONS = (
     Request.APPEND, Request.REPLACE, Request.OFFER, Request.CANCEL, Request.DWELL, Request.DONE
@@ -61,6 +64,8 @@ class PlannerNode(OnboardNode):
         self._refresh, self._heartbeat = Every(REFRESH_PERIOD), Every(HEARTBEAT_PERIOD)
         self._sent: tuple[Directive, str, int, str] | None = None
         self._shown_path: Path | None = None
+        self._news: Ballot | None = None
+        self._voted = -math.inf
 
         self._ballots, self._heard = self.join_radio(msg.Packet, topics.VOTE_CHANNEL, raw=True)
         self._show_ballot = self.show_radio(msg.Ballot, topics.BALLOT_CHANNEL)
@@ -104,8 +109,7 @@ class PlannerNode(OnboardNode):
         if self._heartbeat.due(now) or self._order() != self._sent:
             self._send_directive()
         if ballot is not None and now - self._observed < STALE_SITUATION:
-            self._ballots.publish(_votes.encode(ballot))
-            self._show_ballot(lambda: convert.ballot_message(ballot))
+            self._send_ballot(now, ballot)
         for event in self._core.drain_progress():
             self._tell(event)
 
@@ -247,6 +251,14 @@ class PlannerNode(OnboardNode):
             directive = Directive(signs=Sign.BUSY)
         return directive, core.current.id if core.current else "", pending, core.stuck or ""
 
+    def _send_ballot(self, now: float, ballot: Ballot) -> None:
+        """News goes out at once. A repeat waits, since its datagram is four times its size."""
+        news = ballot._replace(position=ZERO)
+        if news != self._news or now - self._voted > _REPEAT_PERIOD:
+            self._news, self._voted = news, now
+            self._ballots.publish(_votes.encode(ballot))
+            self._show_ballot(lambda: convert.ballot_message(ballot))
+
     def _send_directive(self) -> None:
         directive, target_id, pending, stuck = self._sent = self._order()
         message = convert.directive_message(directive)
@@ -254,9 +266,9 @@ class PlannerNode(OnboardNode):
         self._directives.publish(message)
         if directive.path is not self._shown_path:
             self._shown_path = directive.path
-            self._paths.publish(
-                convert.path_message(directive.path, self.get_clock().now().to_msg())
-            )
+            poses = _RADIO_POSES if self.options.saves_bandwidth else convert.SHOWN_POSES
+            stamp = self.get_clock().now().to_msg()
+            self._paths.publish(convert.path_message(directive.path, stamp, poses))
 
     def _reject(self, id: str, position: Vec, dwell: float, error: InputError) -> None:
         state = TargetState.REJECTED
