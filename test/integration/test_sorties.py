@@ -1,167 +1,222 @@
-"""`sim --sortie`, the faults of a real flight, and the studies of random flights."""
+"""Whole flights in which the radio, the weather or an aircraft does its worst."""
 
-import json
-import shutil
-import subprocess
-import sys
-from pathlib import Path
+import math
 
 import numpy as np
 import pytest
-import yaml
-from support.missions import document, explorer, scenario
 
-from multiexplore_ros.cli import main
-from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.formats.campaign import read_campaign
+from multiexplore_ros.core.team import Sign
+from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.feasibility import check_scenario
-from multiexplore_ros.formats.flight_log import read_flight
 from multiexplore_ros.formats.scenario import parse_scenario
-from multiexplore_ros.formats.scenario_types import FAULT_KINDS
-from multiexplore_ros.sim import _studies as studies
-from multiexplore_ros.sim import campaign
-from multiexplore_ros.sim.runner import simulate
+from multiexplore_ros.sim.runner import Simulation, simulate
+from multiexplore_ros.vehicles.phases import Command, Phase
 
-SHARED = Path(__file__).parents[3] / "shared"
-needs_shared = pytest.mark.skipif(
-    not SHARED.exists(), reason="../shared is not beside the checkout"
-)
-TEAM = (explorer((8, 10, 3), (8, 16, 4)), (14, 10, 3), (20, 10, 3))
-WIDE = {"sensing_range": 20, "separation": 2, "cruise_speed": 2, "max_acceleration": 2.5}
-ROUGH = {"airframe": "x500", "wind": 2, "position_error": 0.03}
+FIELD = {
+    "sensing_range": 20, "separation": 3, "obstacle_clearance": 1.5, "target_radius": 3.5,
+    "cruise_speed": 2.5, "max_acceleration": 2.5, "downwash": 2,
+}  # fmt: skip
+BARN = {"min": [30, 22, 0], "max": [38, 38, 20]}
+HOME = {"finish": "home"}
 
 
-def run(*words):
-    return main(list(map(str, words)))
+def site(robots, parameters=None, boxes=(), **keys):
+    """A robot is its start, and then its targets."""
+    scenario = parse_scenario(
+        {
+            "version": 1,
+            "profile": "outdoor",
+            "parameters": parameters or {},
+            "world": {"bounds": {"min": [0, 0, 0], "max": [120, 60, 20]}, "boxes": list(boxes)},
+            "robots": [
+                {"name": f"uav{k}", "start": start, "targets": [_target(each) for each in targets]}
+                for k, (start, *targets) in enumerate(robots)
+            ],
+            **keys,
+        }
+    )
+    check_scenario(scenario)
+    return scenario
 
 
-@pytest.fixture
-def file(tmp_path):
-    path, radio = tmp_path / "sortie.yaml", {"loss": 0.1, "burst": 0.5, "bitrate": 24}
-    path.write_text(yaml.safe_dump(document(*TEAM, parameters=WIDE, conditions=ROUGH, radio=radio)))
-    return path
+def _target(target):
+    return target if isinstance(target, dict) else {"position": target, "dwell": 1}
 
 
-def test_a_sortie_is_logged_from_the_ground_to_the_ground_and_repeats(file, tmp_path):
-    for name in "ab":
-        assert run("sim", file, "--sortie", "--seed", 1, "--out", tmp_path / name) == 0
-    a, b = ((tmp_path / name / "trajectory.csv").read_bytes() for name in "ab")
-    assert a == b
-    flight = read_flight(tmp_path / "a")
-    assert (flight.positions[[0, -1], :, 2] == 0).all()
-    assert flight.positions[flight.t == 0][0, :, 2] == pytest.approx([3] * 3, abs=0.3)
-    assert "taking_off" in flight.roles[flight.t < 0, 1]
-    assert flight.roles[flight.t == 0][0, 1] == "connector"
-    assert set(flight.roles[-1]) <= {"landing", "landed"}
-    assert run("report", tmp_path / "a") == 0
+def row(count, pitch, *targets, height=6):
+    """The first robots have one target each."""
+    starts = [[12, 30 + pitch * (k - count // 2), height] for k in range(count)]
+    return [(start, *targets[k : k + 1]) for k, start in enumerate(starts)]
 
 
-@needs_shared
-def test_the_sortie_referee_agrees(file, tmp_path):
-    assert run("sim", file, "--sortie", "--out", tmp_path) == 0
-    command = [sys.executable, SHARED / "sortie_referee.py", file, tmp_path / "trajectory.csv"]
-    assert json.loads(subprocess.run(command, capture_output=True).stdout)["broken"] == []
+def fault(kind, robot, at, **more):
+    return {"kind": kind, "robot": f"uav{robot}", "at": at, **more}
 
 
-@pytest.mark.parametrize(
-    "kind", ["failsafe", "controller_lost", "pose_lost", "radio_lost", "low_battery"]
-)
-def test_a_run_goes_on_until_a_robot_that_left_is_down(kind, tmp_path):
-    faults, flight = [{"kind": kind, "robot": "uav3", "at": 1}], {"isolation_patience": 8}
-    summary = simulate(scenario(*TEAM, parameters=WIDE, faults=faults, flight=flight), tmp_path)
+def fly(scenario, seed=1, sortie=False, act=None):
+    """The summary of a flight that must pass, and the true tracks (steps, robots, 3)."""
+    tracks = []
+
+    def watch(simulation):
+        tracks.append(simulation.swarm.vehicles.positions.copy())
+        if act is not None:
+            act(simulation)
+
+    summary = simulate(scenario, seed=seed, sortie=sortie, time_limit=400, observer=watch)
     assert summary.passed, summary.verdict
-    heights = read_flight(tmp_path).positions[-1, :, 2]
-    assert heights[2] <= 0.1 < 1 < heights[:2].min()
+    return summary, np.array(tracks)
 
 
-def test_the_command_to_land_does_not_reach_a_robot_off_the_air(tmp_path):
-    faults = [{"kind": "radio_outage", "robot": "uav3", "at": 0.5, "duration": 12}]
-    setting = scenario((8, 10, 3), *TEAM[1:], parameters=WIDE, faults=faults)
-    assert simulate(setting, tmp_path, sortie=True).passed
-    flight = read_flight(tmp_path)
-    began = [flight.t[(flight.roles[:, robot] == "landing").argmax()] for robot in (0, 2)]
-    assert began[0] < 12.5 <= began[1]
+@pytest.mark.parametrize("seed", [1, 2])
+def test_fading_links_do_not_split_a_team_that_is_pulled_two_ways(seed):
+    robots = row(5, 3, [45, 45, 8], [45, 15, 4])
+    fly(site(robots, boxes=[BARN], radio={"loss": 0.2, "burst": 1.5}), seed)
 
 
-def test_a_team_that_is_landed_away_from_its_pads_is_not_home():
-    far = explorer((8, 10, 3), {"position": [8, 17, 4], "dwell": 30})
-    setting = scenario(far, *TEAM[1:], parameters=WIDE, flight={"finish": "home"})
-    summary = simulate(setting, time_limit=10, sortie=True)
-    assert (summary.ending, summary.mission_time) == ("time limit", pytest.approx(10, abs=0.1))
-    assert [violation.kind for violation in summary.violations] == ["not home"]
+def test_a_wandering_position_error_breaks_no_limit_at_the_default_margin():
+    conditions = {"airframe": "x500", "position_error": 0.3}
+    robots = row(4, 7, [55, 45, 8], [55, 15, 8])
+    _, tracks = fly(site(robots, FIELD, [BARN], conditions=conditions, flight=HOME), sortie=True)
+    assert np.linalg.norm(tracks[-1] - tracks[0], axis=1).max() < 0.5 + 5 * 0.3
 
 
-@pytest.mark.parametrize("study", ["sorties", "missions"])
-def test_random_flights_can_be_flown_and_depend_on_their_number_alone(study):
-    for number in range(18):
-        world, size = studies.world_and_size(number, studies.WORLDS_OF[study], range(4, 21))
-        drawn = studies.STUDIES[study](world, number, size)
-        assert drawn == studies.STUDIES[study](world, number, size)
-        assert len(drawn["robots"]) == size
-        check_scenario(parse_scenario(drawn))
+def test_a_wide_margin_does_not_clump_the_team():
+    robots = row(6, 7, [70, 50, 8], [70, 10, 12], [25, 10, 5])
+    summary, _ = fly(site(robots, FIELD | {"tracking_margin": 0.9}, [BARN]))
+    assert summary.mission_time < 70
 
 
-def test_random_sorties_and_parameters_cover_their_ranges():
-    sorties = [studies.sortie(world, k, 8) for k in range(15) for world in ("hall", "farm")]
-    assert {f["kind"] for each in sorties for f in each["faults"]} == set(FAULT_KINDS)
-    assert {len(each["faults"]) for each in sorties} == {0, 1, 2, 3}
-    assert {each["conditions"]["airframe"] for each in sorties} == {"ideal", "x500", "crazyflie"}
-    sets = [studies.parameter_set("empty", k, 4)["parameters"] for k in range(100)]
-    keys = ("separation", "tracking_margin", "cruise_speed")
-    apart, margin, cruise = np.array([[each[key] for key in keys] for each in sets]).T
-    assert 0.5 <= apart.min() < 0.6 and 4.5 < apart.max() <= 5
-    assert 0.37 < (margin / apart).max() <= 0.401 and 9 < cruise.max() <= 10
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_fast_team_with_weak_brakes_stays_linked(seed):
+    limits = FIELD | {"cruise_speed": 8, "max_acceleration": 3}
+    robots = row(5, 7, [110, 50, 8], [100, 10, 12], [60, 30, 5])
+    summary, _ = fly(site(robots, limits, [BARN]), seed)
+    assert summary.statistics["max_speed"] > 6
 
 
-def test_a_random_study_resumes_and_replays(tmp_path, capsys):
-    words = ["campaign", "--study", "missions", "--sizes", 4, "--time-limit", 2, "--workers", 1]
-    assert run(*words, "--trials", 1, "--out", tmp_path) == 0
-    assert run(*words, "--trials", 2, "--out", tmp_path) == 0
-    said = capsys.readouterr().out
-    assert "1 of 2 trials are already stored" in said and "2 of 2 trials broke no limit" in said
-    study = read_campaign(tmp_path)
-    result = study.results[0]
-    run(*study.replay_command(result.trial).split()[1:])
-    again = read_flight(tmp_path / "trials" / result.trial.name / "replay").summary["statistics"]
-    assert again["min_separation"] == result.statistics["min_separation"]
+def test_a_relay_chain_keeps_its_sight_through_a_rough_winding_tunnel():
+    random = np.random.default_rng(0)
+    walls = [([8, 0, 0], [40, 27.5, 20]), ([8, 32.5, 0], [35, 60, 20]), ([40, 0, 0], [44, 60, 20])]
+    bumps = [(random.uniform(22, 34), random.choice([27.5, 32.0])) for _ in range(20)]
+    walls += [([x, y, 0], [x + 0.4, y + 0.5, 20]) for x, y in bumps]
+    boxes = [{"min": [*map(float, low)], "max": [*map(float, high)]} for low, high in walls]
+    limits = {"sensing_range": 20, "obstacle_clearance": 0.4, "cruise_speed": 2}
+    station = {"name": "base", "start": [10, 30, 3], "fixed": True}
+    robots = [([12.5 + 2.2 * k, 30, 3], *[[37.5, 50, 3]][: k == 1]) for k in range(4)]
+    scenario = site(robots, limits, boxes)
+    document = scenario.document.value
+    fly(parse_scenario({**document, "robots": [*document["robots"], station]}))
 
 
-def test_a_parameter_set_is_refused_or_judged_by_its_time(tmp_path, capsys, monkeypatch):
-    def check(setting):
-        if setting.name.startswith("forest"):
-            raise InputError("the gaps are too narrow")
-
-    monkeypatch.setattr(campaign, "check_scenario", check)
-    words = ["campaign", "--study", "parameters", "--sizes", 4, "--trials", 2, "--workers", 1]
-    assert run(*words, "--out", tmp_path / "a") == 0
-    assert "1 of 2 trials visited every target in time" in capsys.readouterr().out
-    flown, refused = read_campaign(tmp_path / "a").results
-    assert refused.refused and 0.8 < flown.statistics["time_ratio"] <= 3
-    assert run("report", tmp_path / "a") == 0
-    assert "the gaps are too narrow" in (tmp_path / "a" / "report.html").read_text()
-    monkeypatch.setattr(campaign, "TIME_FACTOR", 0.9 * flown.statistics["time_ratio"])
-    assert run(*words, "--out", tmp_path / "b") == 1
+def test_a_lost_robots_column_stays_clear_until_it_has_landed_and_then_reopens():
+    hover = {"position": [24, 30, 9], "dwell": 600}
+    below = {"position": [24, 30, 4], "dwell": 1, "at": 30}
+    robots = [([15, 30, 6], hover), ([12, 30, 6], below), ([12, 33, 6],), ([15, 33, 6],)]
+    scenario = site(robots, {"target_radius": 0.9}, faults=[fault("radio_lost", 0, 8)])
+    summary, tracks = fly(scenario, sortie=True)
+    aloft = tracks[:, 0, 2] > 0.1
+    assert np.linalg.norm(tracks[aloft, 0] - tracks[aloft, 1], axis=1).min() > 1
+    assert summary.targets_visited == 1 and summary.mission_time > 8 + 60
 
 
-@pytest.mark.parametrize(
-    ("words", "cause"),
-    [
-        (["--study", "sorties", "--wind", 3], "--wind: the sorties study chooses its own"),
-        (["--study", "sorties", "--sizes", 30], "takes 4 to 20"),
-        (["--worlds", "farm"], "but no farm"),
-        (["--airframe", "glider"], "--airframe: must be one of ideal, x500, crazyflie"),
-        (["--position-error", -1], "--position-error: -1.0 is outside the range"),
-    ],
-)
-def test_bad_study_arguments_are_named(words, cause, tmp_path, capsys):
-    assert run("campaign", "--out", tmp_path, *words) == 2
-    assert cause in capsys.readouterr().err
+@pytest.mark.parametrize("kind", ["controller_lost", "failsafe", "pose_lost"])
+def test_a_robot_gets_out_from_under_one_that_comes_down(kind):
+    stay = {"position": [20, 30, 14], "dwell": 600}
+    robots = [
+        ([20, 30, 14], stay),
+        ([20.1, 30, 6], {"position": [20, 30, 6], "dwell": 1, "at": 40}),
+    ]
+    scenario = site(robots, FIELD, conditions={"airframe": "x500"}, faults=[fault(kind, 0, 4)])
+    simulation, tracks = Simulation(scenario, seed=1), []
+    while simulation.time < 26:
+        simulation.step()
+        tracks.append(simulation.swarm.vehicles.positions.copy())
+    upper, lower = np.array(tracks).transpose(1, 0, 2)
+    assert math.dist(upper[0, :2], lower[0, :2]) < 0.2 and upper[-1, 2] < 0.1
+    assert np.linalg.norm(upper - lower, axis=1).min() > 3
+    assert lower[:, 2].min() > 5, "it went aside, and not down"
 
 
-@needs_shared
-@pytest.mark.parametrize("stored", ["flight", "study", "flight/recording"])
-def test_what_a_released_version_stored_still_reports(stored, tmp_path):
-    folder = shutil.copytree(SHARED / "released" / stored, tmp_path / Path(stored).name)
-    assert run("report", folder) == 0
-    (page,) = tmp_path.rglob("report.html")
-    assert "PASS" in page.read_text()
+def test_a_robot_that_has_lost_its_position_tells_the_others():
+    scenario = site(row(3, 7, [60, 30, 8]), FIELD, faults=[fault("pose_lost", 1, 3)])
+    simulation = Simulation(scenario, seed=1)
+    while simulation.time < 4:
+        simulation.step()
+    seen = simulation.swarm.controllers[0].situation().members[1]
+    assert seen["flags"] & Sign.LOST and seen["berth"] > FIELD["separation"]
+
+
+def test_nobody_is_where_a_vehicle_coasts_to_when_its_controller_dies():
+    there, back = [70, 30, 6], [8, 30, 6]
+    robots = [([20, 30, 6], there), ([37, 30, 6], back), ([28, 38, 6],), ([28, 22, 6],)]
+    for at in (1.5, 2.5, 3.5):
+        faults = [fault("controller_lost", 0, at)]
+        scenario = site(robots, FIELD, conditions={"airframe": "x500"}, faults=faults)
+        simulation = Simulation(scenario, seed=1)
+        while simulation.time < 16:
+            simulation.step()
+        assert not simulation.mission.monitor.rules.violations
+
+
+def test_robots_that_start_above_each_other_part_and_stay_out_of_the_downwash():
+    robots = [([20, 30, 3], [30, 30, 3]), ([20, 30, 6], [30, 30, 5.5]), ([23, 30, 3], [10, 30, 4])]
+    _, tracks = fly(site(robots, {"downwash": 2.5}))
+    offsets = tracks[75:, 0] - tracks[75:, 1]
+    assert np.linalg.norm(offsets[:, :2], axis=1).min() > 1
+
+
+def test_an_obstacle_that_appears_beside_a_robot_is_backed_away_from():
+    scenario, placed = site(row(3, 3, [40, 30, 6])), []
+
+    def put_up_a_post(simulation):
+        if simulation.time > 1 and not placed:
+            x, y, z = simulation.swarm.vehicles.positions[2].tolist()
+            world = World((scenario.world.low, scenario.world.high), [[(x - 0.6, y + 0.5, z)] * 2])
+            placed.append(world)
+            for each in (*simulation.swarm.controllers, *simulation.swarm.planners):
+                each.set_world(world)
+
+    summary, _ = fly(scenario, act=put_up_a_post)
+    assert placed and summary.mission_time < 20
+
+
+def test_the_home_command_brings_the_team_back_connected_with_its_targets_kept():
+    robots = row(4, 3, {"position": [45, 45, 8], "dwell": 600}, [100, 30, 6])
+    simulation = Simulation(site(robots, boxes=[BARN]), seed=1, sortie=True)
+    swarm, pads = simulation.swarm, simulation.swarm.vehicles.positions.copy()
+    while simulation.time < 15:
+        simulation.step()
+    assert swarm.vehicles.positions[:, 0].max() > 30
+    assert swarm.supervisors[3].command(swarm.clock, Command.HOME).accepted
+    while any(each.phase != Phase.LANDED for each in swarm.supervisors):
+        simulation.step()
+        assert simulation.time < 120
+    assert np.linalg.norm(swarm.vehicles.positions - pads, axis=1).max() < 0.2
+    assert swarm.planners[0].pending == 1
+    kinds = {violation.kind for violation in simulation.mission.monitor.rules.violations}
+    assert kinds <= {"robot left the mission"}
+
+
+@pytest.mark.parametrize(("at", "gets_home"), [(4, True), (30, False)])
+def test_a_low_battery_hands_the_targets_over_and_goes_home_if_it_can(at, gets_home):
+    robots = row(4, 3, height=4)
+    robots[0] = (robots[0][0], [110, 30, 4], [110, 40, 4])
+    scenario = site(robots, faults=[fault("low_battery", 0, at)], flight=HOME)
+    summary, tracks = fly(scenario, sortie=True)
+    assert [target.robot != "uav0" for target in summary.targets] == [True, True]
+    assert (math.dist(tracks[-1, 0], tracks[0, 0]) < 0.3) == gets_home
+
+
+def test_two_lone_robots_find_each_other_when_the_one_between_them_crashes():
+    ends = [{"position": [x, 30, 6], "dwell": 1, "at": 45} for x in (14, 30)]
+    robots = [([15, 30, 6], ends[0]), ([20, 30, 6],), ([25, 30, 6], ends[1])]
+    summary, _ = fly(site(robots, {"connectivity_gain": 0}, faults=[fault("crash", 1, 0.5)]))
+    assert summary.targets_visited == 2
+
+
+def test_two_parts_of_a_team_find_each_other_round_a_corner():
+    pillar = {"min": [14, 26, 0], "max": [18, 30, 20]}
+    starts = [[10, 32, 6], [15, 32, 6], [20, 32, 6], [20, 27, 6], [20, 22, 6]]
+    later = {"position": [20, 15, 6], "dwell": 1, "at": 35}
+    robots = [(starts[0], later), *((start,) for start in starts[1:])]
+    fly(site(robots, {"connectivity_gain": 0}, [pillar], faults=[fault("crash", 2, 0.5)]))

@@ -78,14 +78,17 @@ class Allocation:
         self.busy = True
 
     def update(
-        self, now: float, present: int, missing: int, cost: Callable[[Offer], float]
+        self, now: float, present: int, missing: int, cost: Callable[[Offer], float], heard: int = 0
     ) -> None:
-        """Bid, take what was won, and move this robot's own auction on. `cost` is in s."""
+        """Bid, take what was won, and move this robot's own auction on. `cost` is in s.
+
+        A robot that is only `heard` may still give targets away, while it lands.
+        """
         self.waiting.expire(now, spared=self._awarded())
         self._conduct(now, present, missing)
         self.busy = bool(self.waiting or self._unsent)
         for offer in list(self._offers.values()):
-            if offer.stage == Stage.SETTLED or not present >> offer.origin & 1:
+            if offer.stage == Stage.SETTLED or not (present | heard) >> offer.origin & 1:
                 continue
             self.busy = True
             self._unsent.setdefault(offer.origin, 1)

@@ -17,7 +17,7 @@ from multiexplore_ros.core.planning.journey import Chart
 from multiexplore_ros.core.planning.members import teammates
 from multiexplore_ros.core.planning.queue import MAX_QUEUE, Entry, TargetQueue
 from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
-from multiexplore_ros.core.team import Directive, Identity, Mode, Role, Sign, Situation
+from multiexplore_ros.core.team import MISSING_AGE, Directive, Identity, Mode, Role, Sign, Situation
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.parameters import Parameters
@@ -170,7 +170,9 @@ class Planner:
         self._explorer.update(now, dt, situation, self.pending > 0 or self.expects_more)
         self.directive = self._explorer.directive
         if self._allocation.busy:
-            self._allocation.update(now, situation.present, situation.missing, self._cost)
+            members = situation.members
+            heard = sum(1 << k for k in members["robot"][members["age"] < MISSING_AGE].tolist())
+            self._allocation.update(now, situation.present, situation.missing, self._cost, heard)
         ballot = self._exchange.send(now, situation.vehicle)
         self._wake = min(self._exchange.next_send, self._queue.next_deadline)
         return ballot
