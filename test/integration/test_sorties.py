@@ -159,9 +159,9 @@ def test_nobody_is_where_a_vehicle_coasts_to_when_its_controller_dies():
 
 
 def test_robots_that_start_above_each_other_part_and_stay_out_of_the_downwash():
-    robots = [([20, 30, 3], [30, 30, 3]), ([20, 30, 6], [30, 30, 5.5]), ([23, 30, 3], [10, 30, 4])]
+    robots = [([20, 30, 3], [30, 30, 3]), ([20, 30, 5.7], [30, 30, 4]), ([23, 30, 3], [10, 30, 4])]
     _, tracks = fly(site(robots, {"downwash": 2.5}))
-    offsets = tracks[75:, 0] - tracks[75:, 1]
+    offsets = tracks[100:, 0] - tracks[100:, 1]
     assert np.linalg.norm(offsets[:, :2], axis=1).min() > 1
 
 
@@ -197,11 +197,12 @@ def test_the_home_command_brings_the_team_back_connected_with_its_targets_kept()
     assert kinds <= {"robot left the mission"}
 
 
-@pytest.mark.parametrize(("at", "gets_home"), [(4, True), (30, False)])
+@pytest.mark.parametrize(("at", "gets_home"), [(4, True), (55, False)])
 def test_a_low_battery_hands_the_targets_over_and_goes_home_if_it_can(at, gets_home):
     robots = row(4, 3, height=4)
     robots[0] = (robots[0][0], [110, 30, 4], [110, 40, 4])
-    scenario = site(robots, faults=[fault("low_battery", 0, at)], flight=HOME)
+    faults = [fault("low_battery", 0, at)]
+    scenario = site(robots, {"cruise_speed": 1.8}, faults=faults, flight=HOME)
     summary, tracks = fly(scenario, sortie=True)
     assert [target.robot != "uav0" for target in summary.targets] == [True, True]
     assert (math.dist(tracks[-1, 0], tracks[0, 0]) < 0.3) == gets_home

@@ -83,9 +83,18 @@ class ReferenceTick:
 
     def excess(self, item, point, velocity):
         """Of the stop point over a limit; the outward normal; and the stop point's lead in s."""
-        time = guard.REACTION_TIME + np.linalg.norm(velocity) / (2 * self.gains["braking"])
-        if item["coasts"]:
-            time = max(time, self.gains["coast_time"] - self.gains["filter_lag"])
+        speed, most = np.linalg.norm(velocity), self.p.max_acceleration
+        time = guard.REACTION_TIME + speed / (2 * self.gains["braking"])
+        lead = self.p.cruise_speed / (2 * most)
+        furthest = (
+            (speed**2 + (most * lead) ** 2) / (2 * most * speed) if speed > most * lead else lead
+        )
+        time = {
+            guard.STOP: time,
+            guard.COAST: max(time, self.gains["coast_time"] - self.gains["filter_lag"]),
+            guard.NEAR: min(lead, speed / (2 * most)),
+            guard.FAR: max(time, furthest),
+        }[item["holds"]]
         stop, a, axis = point + time * velocity, item["a"], item["b"] - item["a"]
         if not item["round"]:
             return a @ stop - item["size"], a, time
@@ -109,7 +118,7 @@ class ReferenceTick:
                 excess, normal, time = self.excess(item, self.point + TICK * wanted, wanted)
                 if excess > aim - guard.INSET / 2:
                     braking = max(2 * self.gains["braking"] * np.linalg.norm(wanted), 1e-12)
-                    slope = time + (normal @ wanted) ** 2 / braking
+                    slope = TICK + time + (normal @ wanted) ** 2 / braking
                     wanted = wanted + normal * (aim - guard.INSET - excess) / slope
             if wanted is before:
                 break

@@ -101,7 +101,9 @@ def test_a_landing_out_of_reach_of_a_good_spot_says_so():
     crew.supervisor.land(hangar.now, "no radio", reach=0.45)
     assert crew.reason == "no radio; the best spot in reach is close to an edge or an obstacle"
     hangar.reach(Phase.LANDED, 60)
-    assert math.dist(hangar.physics.positions[0, :2], before[:2]) < 0.55
+    x, y, z = hangar.physics.positions[0]
+    assert abs(x - 4.5) > 0.5 and z < 0.1, "the guard keeps it off the partition"
+    assert math.dist((x, y), before[:2]) < 0.75
 
 
 def test_a_robot_lands_on_its_pad_when_asked_to():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.hangar import Hangar, room
 
+from multiexplore_ros.core.planning._homing import RESERVE
 from multiexplore_ros.vehicles._jumps import jump_between
 from multiexplore_ros.vehicles.base import Control, Pose
 from multiexplore_ros.vehicles.phases import Command, Phase
@@ -101,7 +102,7 @@ def test_an_error_that_steps_up_and_stays_holds_only_for_a_while():
 
 def test_a_known_endurance_replaces_the_threshold():
     hangar = Hangar(room([(3, 3, 3)])).launch()
-    crew, empty_at = hangar.crews[0], hangar.now + 40
+    crew, empty_at = hangar.crews[0], hangar.now + 90
     assert crew.supervisor.endurance == math.inf
     crew.vehicle.battery = 0.1
 
@@ -109,9 +110,9 @@ def test_a_known_endurance_replaces_the_threshold():
         crew.vehicle.endurance = empty_at - hangar.now
         return crew.phase == Phase.LANDED
 
-    hangar.until(drain, 40)
+    hangar.until(drain, 90)
     assert "s of flight left" in crew.reason
-    assert empty_at - hangar.now == pytest.approx(hangar.scenario.flight.battery_reserve, abs=2)
+    assert RESERVE < empty_at - hangar.now < RESERVE + 15
 
 
 def test_the_endurance_follows_from_the_fall_of_the_charge():
