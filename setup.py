@@ -79,7 +79,7 @@ EXTRAS = {
     "dask": DASK,
     "lint": ["import-linter>=2.1", "mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
     # The tests build stand-ins for other projects' messages, and check maps against OctoMap itself.
-    "test": ["hypothesis>=6.100", "pytest>=7.0", *DASK]
+    "test": ["hypothesis>=6.100", "pytest>=7.0", "pyulog>=1.0", *DASK]
     + ([*ROS_TO_BUILD, "pyoctomap"] if WITH_ROS else []),
 }
 

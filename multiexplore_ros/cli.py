@@ -27,7 +27,7 @@ COMMANDS = {
     "benchmark": "Measure speed against baselines",
     "target": "Give, change or cancel targets in flight",
     "status": "Watch the fleet in the terminal",
-    "command": "Start, hold, resume, land or stop the fleet or one vehicle",
+    "command": "Start, hold, resume, recall, land or stop the fleet or one vehicle",
     "export-world": "Write a scenario's world as a Gazebo SDF file",
 }
 EPILOG = """\

@@ -20,6 +20,7 @@ from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_CACHE_FORMAT = 2  # a cache names the classes of its arguments, which another release may lack
 _PACKAGE = Path(__file__).resolve().parents[1]
 _IMPORT = re.compile(r"^from multiexplore_ros\.([\w.]+) import (\w*)", re.MULTILINE)
 
@@ -39,7 +40,7 @@ def _cache_folder(source: Path) -> str:
     for path in sources:
         sources += [other for other in dict.fromkeys(_imports(path)) if other not in sources]
     text = b"".join(path.read_bytes() for path in sources)
-    digest = hashlib.sha256(text + numba.__version__.encode()).hexdigest()[:16]
+    digest = hashlib.sha256(text + f"{numba.__version__} {_CACHE_FORMAT}".encode()).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     digest += "-checked" if os.environ.get("NUMBA_BOUNDSCHECK") else ""
     return os.path.join(os.environ.get("NUMBA_CACHE_DIR") or home, "multiexplore_ros", digest)

@@ -199,7 +199,7 @@ class Controller:
         orders["role"], orders["lead"] = directive.role, directive.lead
         orders["signs"] = self._signs = directive.signs & _PLANNERS_SIGNS
         speed = directive.cruise_speed or self.parameters.cruise_speed
-        orders["cruise_speed"] = min(speed, self._gains["top_speed"])
+        orders["cruise_speed"] = min(speed, self.parameters.cruise_speed)
         orders["has_path"] = path is not None
         if path is None and drive["travel"] > 0:  # brake until the next update
             drive["travel"], drive["drag"], drive["force"] = 0.0, self._drag, ZERO

@@ -17,6 +17,7 @@ from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.team import MISSING_AGE, Identity, Sign
 from multiexplore_ros.core.vectors import Records, Vec
 from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats._limit_checks import linked_speed
 from multiexplore_ros.formats.scenario_types import Scenario
 from multiexplore_ros.vehicles.base import Vehicle
 from multiexplore_ros.vehicles.phases import Phase, Supervisor
@@ -115,13 +116,13 @@ class Avionics:
 
 
 def flown_parameters(scenario: Scenario, simulated: bool) -> Parameters:
-    """The parameters, with the coast time of the fleet's vehicles unless one is given."""
+    """The parameters, with the vehicles' coast time, and a cruise speed that the links allow."""
     kinds = [robot.vehicle.kind for robot in scenario.robots if not robot.fixed]
     kinds = [scenario.conditions.airframe] if simulated else kinds
     usual = max(_COAST_TIMES.get(kind, _LONGEST_COAST) for kind in kinds)
-    return dataclasses.replace(
-        scenario.parameters, coast_time=scenario.parameters.coast_time or usual
-    )
+    given = scenario.parameters
+    cruise = min(given.cruise_speed, linked_speed(scenario))
+    return dataclasses.replace(given, coast_time=given.coast_time or usual, cruise_speed=cruise)
 
 
 def make_controller(scenario: Scenario, identity: Identity, simulated: bool) -> Controller:
@@ -133,7 +134,7 @@ def make_controller(scenario: Scenario, identity: Identity, simulated: bool) -> 
 
 def digests(scenario: Scenario) -> list[int]:
     """A checksum for each of _PARTS. The list of robots is in none, since a robot may join."""
-    shared = dataclasses.asdict(scenario.parameters)
+    shared = dataclasses.asdict(flown_parameters(scenario, simulated=False))
     shared = {name: value for name, value in shared.items() if name not in _OWN_AFFAIR}
     texts = repr(shared), repr(dataclasses.asdict(scenario.flight))
     return [*(_checksum(text.encode()) for text in texts), *_world_digests(scenario.world)]

@@ -6,13 +6,13 @@ import math
 from collections.abc import Iterator
 
 from multiexplore_ros.core.gains import BRAKING_SHARE
-from multiexplore_ros.core.safety._margins import PAIR_SIGMAS, SIGMAS
+from multiexplore_ros.core.safety._margins import SIGMAS
 from multiexplore_ros.formats.scenario_types import Scenario
 from multiexplore_ros.vehicles.checks import _imprecision
 
 FADES_PER_TIMEOUT = 8  # mean fades that lost_timeout should outlast
-SLOW_SHARE = 0.6  # of the cruise speed, below which a linked team is worth a warning
-RENEWAL_TIME = 0.2  # s
+LEAST_SHARE = 0.4  # of the cruise speed; a team that cannot fly this is not the one asked for
+FOLLOW_TIME = 0.76  # s of flight between two robots: the filter's lag, and a link's and a plane's
 
 
 def limit_problems(scenario: Scenario) -> Iterator[str]:
@@ -29,6 +29,8 @@ def limit_problems(scenario: Scenario) -> Iterator[str]:
             f"{document['conditions']['position_error'].place}: {cause}, since every margin grows "
             f"by {SIGMAS:g}σ: raise that limit, or use a better position source"
         )
+    if linked_speed(scenario) < LEAST_SHARE * parameters.cruise_speed:
+        yield _too_fast(scenario)
     yield from _in_the_downwash(scenario)
 
 
@@ -39,16 +41,28 @@ def limit_cautions(scenario: Scenario) -> Iterator[str]:
             f"{document['radio']['burst'].place}: some fades will outlast lost_timeout, and a "
             f"robot will be given up: raise that to {FADES_PER_TIMEOUT * radio.burst:g} s"
         )
-    margins = 2 * (parameters.tracking_margin + PAIR_SIGMAS * scenario.conditions.position_error)
-    room = parameters.sensing_range - parameters.separation - 2 * margins
-    braking, delay = BRAKING_SHARE * parameters.max_acceleration, RENEWAL_TIME + 2 * radio.latency
-    speed = math.sqrt((braking * delay) ** 2 + 2 * braking * max(room, 0.0)) - braking * delay
-    if len(scenario.robots) > 1 and speed < SLOW_SHARE * parameters.cruise_speed:
-        yield (
-            f"{document['parameters'].place}: linked robots have {max(room, 0.0):.2g} m to stop "
-            f"in, which allows about {speed:.2g} m/s of the cruise_speed of "
-            f"{parameters.cruise_speed:g}: raise sensing_range or max_acceleration"
-        )
+    if linked_speed(scenario) < parameters.cruise_speed:
+        yield _too_fast(scenario)
+
+
+def linked_speed(scenario: Scenario) -> float:
+    """The most at which one robot can follow another: near enough to link, far enough to stop."""
+    parameters = scenario.parameters
+    if len(scenario.robots) == 1:
+        return math.inf
+    room = parameters.sensing_range - parameters.separation - 4 * parameters.tracking_margin
+    braking = BRAKING_SHARE * parameters.max_acceleration
+    speed = math.sqrt((braking * FOLLOW_TIME) ** 2 + 2 * braking * room) - braking * FOLLOW_TIME
+    return max(round(speed, 2), 0.05)
+
+
+def _too_fast(scenario: Scenario) -> str:
+    return (
+        f"{scenario.document['parameters'].place}: linked robots have room to stop from "
+        f"{linked_speed(scenario):g} m/s only, and not from the cruise_speed of "
+        f"{scenario.parameters.cruise_speed:g}: lower that, "
+        "or raise sensing_range or max_acceleration"
+    )
 
 
 def _in_the_downwash(scenario: Scenario) -> Iterator[str]:

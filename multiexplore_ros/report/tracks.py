@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d, grey_opening
 from multiexplore_ros.core.team import Telemetry
 from multiexplore_ros.core.vectors import Floats
 
-MAX_GAP = 1.0  # s without a position, beyond which a robot is silent
+MAX_GAP = 2.0  # s without a position, beyond which a robot is silent
 SMOOTHING = 0.15  # s: the standard deviation of a Gaussian window
 CLOCK_JUMP = 0.5  # s
 AGREEMENT = 0.1  # s within which a robot's clock is taken to be the recorder's

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from multiexplore_ros.formats.scenario import Fault, Scenario
     from multiexplore_ros.vehicles.phases import Command
 
-BALLOT_SIZE = 224  # bytes as a message
+BALLOT_SIZE = 64  # bytes as a message
 _NO_BEACON = bytes(BEACON.itemsize)
 
 

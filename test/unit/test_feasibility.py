@@ -150,6 +150,7 @@ def test_acceptance_scenarios_pass():
     [
         ([[2, 2, 0.8], [2, 2, 2]], {"parameters": {"downwash": 2}}, "or 1.6 m in height"),
         ([[2, 2, 1], [3, 2, 1]], {"conditions": {"position_error": 0.2}}, "for sensing_range"),
+        ([[2, 2, 1], [3, 2, 1]], {"parameters": {"cruise_speed": 8}}, "stop from 1.61 m/s only"),
         (
             [[2, 2, 1]],
             {"parameters": {"tracking_margin": 1.6, "target_radius": 4, "sensing_range": 9}},
@@ -166,7 +167,7 @@ def test_limits_that_cannot_work_are_named_with_what_to_change(robots, keys, wor
     ("keys", "words"),
     [
         ({"radio": {"loss": 0.2, "burst": 5}}, "raise that to 40 s"),
-        ({"parameters": {"cruise_speed": 8}}, "raise sensing_range or max_acceleration"),
+        ({"parameters": {"cruise_speed": 2}}, "raise sensing_range or max_acceleration"),
     ],
 )
 def test_limits_that_work_badly_get_a_warning(keys, words):

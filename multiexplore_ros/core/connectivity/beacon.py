@@ -24,7 +24,7 @@ from multiexplore_ros.core._records import (
 
 LINKS_PER_NEWS = 12
 
-_BUDGET = 420  # bytes
+_BUDGET = 380  # bytes
 _MAX_FACES = 8
 _MAX_ECHOES, _MAX_NEWS, _MAX_DETAILS = 6, 12, 6
 _MAX_ANSWERS, _MAX_WALLS, _MAX_REGIONS = 24, 14, 4
