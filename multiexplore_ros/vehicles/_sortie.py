@@ -122,8 +122,7 @@ class Sortie:
         controller.set_condition(
             senses.grounded or self.phase == Phase.ARMING, unsure, self._site.error
         )
-        spent = senses.endurance == math.inf and state.battery < self._flight.low_battery
-        controller.endurance = self._flight.handover_time + 1 if spent else senses.endurance
+        controller.endurance = senses.endurance
 
     def send(self, now: float) -> None:
         """Pass the controller's setpoint on, unless supervision has stopped."""
