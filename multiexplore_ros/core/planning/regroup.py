@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.team import Situation
     from multiexplore_ros.core.vectors import Records, Vec
 
-SEEK_SPEED = 0.5  # of the cruise speed
+SEEK_SPEED = 0.8  # of the cruise speed
 _LIKELY_HEARD = 0.85  # of the sensing range
 _THINK_PERIOD = 0.2  # s
 _TURN = 0.6  # s between the turns of would-be seekers: time for the news that one has set out
