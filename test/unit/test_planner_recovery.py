@@ -100,13 +100,13 @@ def test_travelers_pause_for_a_missing_member_while_anchors_finish():
     team.finish()
 
 
-def test_the_part_without_the_lowest_id_sends_its_nearest_robot_at_half_speed():
+def test_the_part_without_the_lowest_id_sends_its_nearest_robot_below_cruise_speed():
     team = Team(row(5, 5.0), sensing_range=6.0)
     team.run(1)
     split(team, {0, 1}, {3, 4})
     team.run(1.5)
     assert leaders(team) == [3]
-    assert team.planners[3].directive.cruise_speed == 1.5
+    assert team.planners[3].directive.cruise_speed == 0.8 * 3.0
     assert team.run_until(lambda: math.dist(team.positions[1], team.positions[3]) < 5.5) < 4
 
 
