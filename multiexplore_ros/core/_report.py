@@ -28,6 +28,8 @@ def _list_member(state: State, row: Any, robot: int) -> None:
     row.flags = peer.signs % Sign.HELD.value | Sign.HELD.value * held | Sign.DOWN.value * berth.down
     row.berth = 0.0
     store(row.position, vec(peer.place))
+    store(row.velocity, vec(peer.velocity))
+    store(row.intent, vec(peer.intent))
     if berth.radius > 0:
         row.berth = berth.radius + distance(vec(berth.a), vec(berth.b)) / 2
         store(row.position, scale(add(vec(berth.a), vec(berth.b)), 0.5))

@@ -102,6 +102,7 @@ class Directive(NamedTuple):
     cruise_speed: float = 0.0  # m/s; 0 stands for the team's
     lead: bool = False  # the team follows this robot: the prime, or one that seeks a lost member
     signs: int = 0  # of Sign
+    heading: float = math.nan  # rad from east toward north, for the vehicle to face
 
 
 MEMBER = np.dtype(
@@ -117,6 +118,8 @@ MEMBER = np.dtype(
         ("target", "f8", 3),
         ("flags", "u2"),  # of Sign
         ("berth", "f8"),  # m to keep from one that cannot give way; 0 for the rest
+        ("velocity", "f8", 3),
+        ("intent", "f8", 3),  # the velocity that it would like
     ]
 )
 

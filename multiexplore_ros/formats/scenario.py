@@ -12,9 +12,11 @@ from typing import Any
 
 from multiexplore_ros.core.declaration import declarations, override, suggestion
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.mapping.sensor import Sensor
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.targets import Target
 from multiexplore_ros.core.team import MAX_ROBOTS
+from multiexplore_ros.formats._scenario_sensors import read_region, read_sensor
 from multiexplore_ros.formats.profiles import PROFILES, load_profile
 from multiexplore_ros.formats.scenario_types import (
     DEFAULT_FLEET,
@@ -29,7 +31,7 @@ from multiexplore_ros.formats.scenario_types import (
     Scenario,
     ScheduledTarget,
 )
-from multiexplore_ros.formats.scenario_world import read_world
+from multiexplore_ros.formats.scenario_world import _read_belief, read_world
 from multiexplore_ros.formats.scenario_writer import save_scenario
 from multiexplore_ros.formats.text import UNREADABLE, is_one_line, plain
 from multiexplore_ros.formats.yaml_entry import Entry, read_yaml
@@ -56,10 +58,12 @@ MAX_NAME_LENGTH = 64
 
 _KEYS = (
     "version", "name", "fleet", "profile", "parameters", "flight",
-    "world", "conditions", "radio", "faults", "robots", "targets",
+    "world", "conditions", "radio", "faults", "robots", "targets", "sensor", "explore",
 )  # fmt: skip
-_ROBOT_KEYS = ("name", "start", "targets", "cruise_speed", "fixed", "vehicle")
-_TARGET_KEYS = ("position", "dwell", "at", "id", "cruise_speed", "expires_in", "pilot")
+_ROBOT_KEYS = ("name", "start", "targets", "cruise_speed", "fixed", "vehicle", "sensor")
+_TARGET_KEYS = (
+    "position", "dwell", "at", "id", "cruise_speed", "expires_in", "pilot", "heading", "look_at",
+)  # fmt: skip
 _SPEED = declarations(Parameters)["cruise_speed"]
 _ROS_NAME = re.compile("[A-Za-z](_?[A-Za-z0-9])*")
 
@@ -85,9 +89,9 @@ def _scenario(root: Entry, folder: Path, name: str, overrides: Mapping[str, obje
     _check_version(root)
     profile = root["profile"].choice(PROFILES)
     parameters = override(root["parameters"].settings(load_profile(profile)), overrides)
-    reader = _MissionReader(parameters)
+    reader = _MissionReader(parameters, read_sensor(root["sensor"]))
     robots = reader.robots(root["robots"])
-    return Scenario(
+    scenario = Scenario(
         name=root["name"].text(_tidy(name)),
         fleet_name=plain(root["fleet"].text(DEFAULT_FLEET)),
         profile=profile,
@@ -101,6 +105,19 @@ def _scenario(root: Entry, folder: Path, name: str, overrides: Mapping[str, obje
         world=read_world(root["world"], folder, parameters.grid_size),  # last: it takes longest
         document=root,
     )
+    return _with_sensing(scenario, root)
+
+
+def _with_sensing(scenario: Scenario, root: Entry) -> Scenario:
+    world = root["world"]
+    belief, known = _read_belief(world, scenario.world), world["known"].flag(True)
+    region = read_region(root["explore"], scenario.world)
+    for entry, needs_sensor in ((world["known"], not known), (root["explore"], region)):
+        if needs_sensor and not scenario.maps:
+            raise entry.error("no robot has a sensor: add `sensor: {kind: lidar, range: 10}`")
+    if len({robot.sensor.resolution for robot in scenario.robots if robot.sensor}) > 1:
+        raise root["robots"].error("the team shares one map: give all sensors one resolution")
+    return dataclasses.replace(scenario, belief=belief, known=known, explore=region)
 
 
 def _tidy(name: str) -> str:
@@ -122,8 +139,8 @@ def _check_version(root: Entry) -> None:
 class _MissionReader:
     """Reads robots and targets, and keeps count of the names and ids that are taken."""
 
-    def __init__(self, parameters: Parameters) -> None:
-        self._parameters = parameters
+    def __init__(self, parameters: Parameters, sensor: Sensor | None) -> None:
+        self._parameters, self._sensor = parameters, sensor
         self._names: dict[str, Entry] = {}
         self._ids: dict[str, Entry] = {}
         self._counts: Counter[str] = Counter()
@@ -147,14 +164,18 @@ class _MissionReader:
 
     def _robot(self, entry: Entry) -> RobotSpec:
         entry.allow(_ROBOT_KEYS)
+        fixed = entry["fixed"].flag(False)
         robot = RobotSpec(
             name=_claim(entry["name"], _robot_name(entry["name"]), self._names),
             start=entry["start"].vector(),
             targets=self.targets(entry["targets"]),
             cruise_speed=self._cruise_speed(entry["cruise_speed"]),
-            fixed=entry["fixed"].flag(False),
+            fixed=fixed,
             vehicle=entry["vehicle"].settings(VehicleSettings()),
+            sensor=read_sensor(entry["sensor"], None if fixed else self._sensor),
         )
+        if robot.fixed and robot.sensor:
+            raise entry["sensor"].error(f"{robot.name} is fixed, and only a vehicle has a sensor")
         if robot.fixed and robot.targets:
             raise entry["targets"].error(f"{robot.name} is fixed, and cannot visit targets")
         return robot
@@ -168,8 +189,10 @@ class _MissionReader:
         name = _claim(entry["id"], entry["id"].text(""), self._ids)
         speed = self._cruise_speed(entry["cruise_speed"])
         expires_in = entry["expires_in"].number(0.001, MAX_TIME, "s", math.inf)
+        heading = entry["heading"].number(-360, 360, "°") if entry["heading"].given else None
+        look_at = entry["look_at"].vector() if entry["look_at"].given else None
         try:
-            target = Target(position, dwell, name, speed, expires_in)
+            target = Target(position, dwell, name, speed, expires_in, heading, look_at)
         except InputError as error:
             raise entry.error(str(error)) from None
         return ScheduledTarget(target, entry["at"].number(0, MAX_TIME, "s", 0.0), pilot)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multiexplore_ros.core.declaration import accept_all, declare
+from multiexplore_ros.core.mapping.sensor import Sensor
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.targets import Target
 from multiexplore_ros.core.vectors import Vec
@@ -101,6 +102,7 @@ class RobotSpec:
     cruise_speed: float = 0.0  # m/s; 0 stands for the team's
     fixed: bool = False  # a ground station
     vehicle: VehicleSettings = field(default_factory=VehicleSettings)
+    sensor: Sensor | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +122,19 @@ class Scenario:
     path: Path | None = field(default=None, compare=False)
     document: Entry = field(default=Entry(None, "scenario"), compare=False, repr=False)
     conditions: Conditions = field(default_factory=Conditions)
+    belief: World | None = None  # the map that the robots are given, if it is not `world`
+    known: bool = True  # False: they are given the bounds alone, and all within is unknown
+    explore: tuple[Vec, Vec] | None = None  # the box to map, from the start of the mission
+
+    @property
+    def given_world(self) -> World:
+        """All that a robot may read of the world."""
+        return self.belief or self.world
+
+    @property
+    def maps(self) -> bool:
+        """Whether any robot has a sensor, so that every member keeps a map of its own."""
+        return any(robot.sensor for robot in self.robots)
 
     @property
     def fleet(self) -> int:
@@ -129,8 +144,9 @@ class Scenario:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Scenario):
             return NotImplemented
-        names = [f.name for f in fields(self) if f.compare and f.name != "world"]
+        names = [f.name for f in fields(self) if f.compare and f.name not in ("world", "belief")]
         same = all(getattr(self, name) == getattr(other, name) for name in names)
+        same = same and _same_world(self.given_world, other.given_world)
         return same and _same_world(self.world, other.world)
 
 

@@ -22,9 +22,9 @@ _ZONES = ("landing_zones", "no_landing_zones")
 
 def read_world(entry: Entry, folder: Path, grid_size: float) -> World:
     """The world, with its OctoMap read from a path relative to `folder`."""
-    entry.require().allow(("bounds", "boxes", "octomap", "unknown", *_ZONES))
+    entry.require().allow(("bounds", "boxes", "octomap", "unknown", "known", "gone", *_ZONES))
     bounds = _bounds(entry["bounds"], grid_size)
-    boxes = [_box(box) for box in entry["boxes"].items(MAX_BOXES)]
+    boxes = [_box(box, "mapped") for box in entry["boxes"].items(MAX_BOXES)]
     unknown_is_free = entry["unknown"].choice(("free", "occupied"), "free") == "free"
     zones = [[_zone(zone) for zone in entry[key].items(MAX_ZONES)] for key in _ZONES]
     octomap = entry["octomap"]
@@ -37,8 +37,23 @@ def read_world(entry: Entry, folder: Path, grid_size: float) -> World:
         raise octomap.error(f"{path}: {error.strerror}") from None
 
 
-def _box(entry: Entry) -> tuple[Vec, Vec]:
-    entry.require().allow(("min", "max"))
+def _read_belief(entry: Entry, world: World) -> World | None:
+    """The map that the robots are given, if it is not the true one."""
+    boxes, gone = entry["boxes"].items(MAX_BOXES), entry["gone"].items(MAX_BOXES)
+    mapped = [_box(box, "mapped") for box in boxes if box["mapped"].flag(True)]
+    bounds, zones = (world.low, world.high), (world.landing_zones, world.no_landing_zones)
+    if not entry["known"].flag(True):
+        if gone:
+            raise entry["gone"].error("the robots have no map to show it, since `known` is false")
+        return World(bounds, (), None, True, *zones)
+    if len(mapped) == len(boxes) and not gone:
+        return None
+    mapped += [_box(box) for box in gone]
+    return World(bounds, mapped, world.voxels, world.unknown_is_free, *zones)
+
+
+def _box(entry: Entry, *other_keys: str) -> tuple[Vec, Vec]:
+    entry.require().allow(("min", "max", *other_keys))
     low, high = entry["min"].vector(), entry["max"].vector()
     for axis, a, b in zip("xyz", low, high, strict=True):
         if b < a:

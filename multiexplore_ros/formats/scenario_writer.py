@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from multiexplore_ros.core.vectors import Floats
-from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats._scenario_sensors import sensor_document
 from multiexplore_ros.formats.atomic import replace_file
 from multiexplore_ros.formats.octomap import write_bt
 from multiexplore_ros.formats.scenario_types import (
@@ -49,7 +49,8 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         profile=scenario.profile,
         parameters=dataclasses.asdict(scenario.parameters),
         flight=_changed(scenario.flight),
-        world=_world(scenario.world),
+        world=_world(scenario),
+        explore=_explore(scenario),
         conditions=_changed(scenario.conditions),
         radio=dataclasses.asdict(scenario.radio),
         faults=[_fault(fault, scenario.robots) for fault in scenario.faults],
@@ -58,10 +59,23 @@ def _document(scenario: Scenario) -> dict[str, Any]:
     )
 
 
-def _world(world: World) -> dict[str, Any]:
+def _explore(scenario: Scenario) -> Any:
+    if scenario.explore is None:
+        return None
+    low, high = ([float(x) for x in corner] for corner in scenario.explore)
+    is_all = [low, high] == [scenario.world.low.tolist(), scenario.world.high.tolist()]
+    return is_all or {"min": low, "max": high}
+
+
+def _world(scenario: Scenario) -> dict[str, Any]:
+    world = scenario.world
+    boxes = _corners(world.boxes)
+    given = _corners(scenario.given_world.boxes) if scenario.known else boxes
     return _present(
         bounds={"min": world.low.tolist(), "max": world.high.tolist()},
-        boxes=_corners(world.boxes),
+        boxes=[box if box in given else box | {"mapped": False} for box in boxes],
+        gone=[box for box in given if box not in boxes],
+        known=None if scenario.known else False,
         octomap=None if world.voxels is None else MAP_FILE,
         unknown=None if world.unknown_is_free else "occupied",
         landing_zones=_corners(world.landing_zones),
@@ -86,6 +100,7 @@ def _robot(robot: RobotSpec) -> dict[str, Any]:
         fixed=robot.fixed or None,
         cruise_speed=float(robot.cruise_speed) or None,
         vehicle=_changed(robot.vehicle),
+        sensor=robot.sensor and sensor_document(robot.sensor),
         targets=[_target(target) for target in robot.targets],
     )
 
@@ -100,6 +115,8 @@ def _target(scheduled: ScheduledTarget) -> dict[str, Any]:
         at=float(scheduled.at) or None,
         cruise_speed=float(target.cruise_speed) or None,
         expires_in=None if math.isinf(target.expires_in) else float(target.expires_in),
+        heading=None if target.heading is None else float(target.heading),
+        look_at=target.look_at and list(target.look_at),
         pilot=[
             {"velocity": [float(x) for x in velocity], "duration": float(duration)}
             for velocity, duration in scheduled.pilot

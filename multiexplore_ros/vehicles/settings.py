@@ -60,6 +60,7 @@ class FlightSettings:
     battery_reserve: float = declare(
         15.0, "Flight time to have left on touchdown, where the endurance is known", "s", 0, 3600
     )
+    yaw_rate: float = declare(90.0, "Fastest turn, for a sensor or a heading", "°/s", 5, 360)
 
     def __post_init__(self) -> None:
         accept_all(self)

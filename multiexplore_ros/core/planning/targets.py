@@ -26,15 +26,17 @@ class Target:
     id: str = ""  # the planner assigns one if it is empty
     cruise_speed: float = 0.0  # m/s; 0 stands for the robot's
     expires_in: float = math.inf  # s after it is given, unless the robot has arrived by then
+    heading: float | None = None  # degrees from east toward north, to face during the dwell
+    look_at: Vec | None = None  # or a point to face
 
     def __post_init__(self) -> None:
-        try:
-            x, y, z = (float(value) for value in self.position)
-        except (TypeError, ValueError):
-            raise InputError(f"position must be three numbers, not {self.position!r}") from None
-        if not all(abs(value) <= MAX_COORDINATE for value in (x, y, z)):
-            raise InputError(f"position ({x:g}, {y:g}, {z:g}) is not a place on any map")
-        object.__setattr__(self, "position", (x, y, z))
+        object.__setattr__(self, "position", _place("position", self.position))
+        if self.look_at is not None:
+            object.__setattr__(self, "look_at", _place("look_at", self.look_at))
+        if self.heading is not None and not abs(self.heading) <= 360:
+            raise InputError(f"heading must be −360° to 360°, not {self.heading:g}")
+        if self.heading is not None and self.look_at is not None:
+            raise InputError("give a heading or look_at, not both")
         if not self.dwell >= 0:
             raise InputError(f"dwell must be 0 s or more, not {self.dwell:g}")
         if not 0 <= self.cruise_speed <= MAX_CRUISE_SPEED:
@@ -45,6 +47,16 @@ class Target:
             raise InputError(f"expires_in must be more than 0 s, not {self.expires_in:g}")
         if not self.id.isprintable() or len(self.id.encode()) > MAX_ID_BYTES:
             raise InputError(f"id must be printable text of at most {MAX_ID_BYTES} bytes")
+
+
+def _place(name: str, given: Vec) -> Vec:
+    try:
+        x, y, z = (float(value) for value in given)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be three numbers, not {given!r}") from None
+    if not all(abs(value) <= MAX_COORDINATE for value in (x, y, z)):
+        raise InputError(f"{name} ({x:g}, {y:g}, {z:g}) is not a place on any map")
+    return (x, y, z)
 
 
 class TargetState(Enum):

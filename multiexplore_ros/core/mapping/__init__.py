@@ -1,0 +1,1 @@
+"""Scans into a map; sharing it; frontiers."""
