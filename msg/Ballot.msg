@@ -26,3 +26,7 @@ float64 offer_expires_in
 float64 offer_bid
 int16 offer_bidder
 uint8[32] offer_voters
+bool offer_has_heading
+float64 offer_heading     # degrees
+bool offer_has_look_at
+float64[3] offer_look_at

@@ -13,3 +13,10 @@ uint32 pending
 string stuck
 
 uint16 signs              # Sign in core/team.py: what the planner lets the team know
+
+bool has_heading
+float64 heading           # rad from east toward north, for the vehicle to face
+
+float64[] region          # m, for the mapper: min and max corner of the box to explore; or empty
+bool exploring            # this and the next are only passed on, in the robot's Status
+string survey

@@ -26,3 +26,6 @@ float64[] members_berth   # m that a path keeps from a member that cannot give w
 uint8 errand              # Errand in core/team.py
 float64[3] home           # m: where it hovers over its pad; NaN if it has none
 float64 endurance         # s of flight that the battery has left; 0 stands for unknown
+
+float64[] members_velocity
+float64[] members_intent  # m/s: the velocity that it would like

@@ -50,3 +50,9 @@ uint64 overruns           # ticks that ran a whole period late, or more
 float32 battery           # charge from 0 to 1
 string[] drop_reasons     # messages that the controller has refused: why, and how many
 uint64[] drop_counts
+
+float32 heading           # degrees from east toward north, measured
+float32 seen              # cubic metres that its map shows as free; 0 in a team without sensors
+bool exploring            # it has frontiers left, or has yet to look
+string survey             # once it has explored: what was covered, and what could not be reached
+string map_problem        # why its map does not grow, such as a silent sensor

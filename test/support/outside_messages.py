@@ -47,6 +47,8 @@ DEFINITIONS = {
         "uint8 pose_frame; float32[3] position; float32[4] q; uint8 velocity_frame;"
         "float32[3] velocity angular_velocity position_variance orientation_variance "
         "velocity_variance; uint8 reset_counter; int8 quality",
+        "VehicleAttitude.msg": "uint32 MESSAGE_VERSION=0; uint64 timestamp timestamp_sample;"
+        "float32[4] q delta_q_reset; uint8 quat_reset_counter",
         "VehicleLocalPosition.msg": "uint32 MESSAGE_VERSION=1; uint64 timestamp timestamp_sample;"
         "bool xy_valid z_valid v_xy_valid v_z_valid; float32 x y z; float32[2] delta_xy;"
         "uint8 xy_reset_counter; float32 delta_z; uint8 z_reset_counter;"

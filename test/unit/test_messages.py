@@ -35,6 +35,7 @@ from multiexplore_ros.core.team import (
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.nodes.common import _packets, _votes, convert
 from multiexplore_ros.nodes.onboard._beacons import beacon_message
+from multiexplore_ros.vehicles.frames import Placement, from_yaw
 
 pytestmark = pytest.mark.ros
 
@@ -193,6 +194,7 @@ def test_situation(rest):
         ("margin", math.nan),
         ("point", np.array([0.0, math.nan, 0.0])),
         ("members_age", [0.0]),
+        ("members_intent", [math.inf] * 9),
         ("members_robot", [0, 1, 999]),
         ("members_position", [math.nan] * 9),
     ],
@@ -211,7 +213,7 @@ def test_an_empty_battery_is_not_an_unknown_one():
 
 def test_a_directive_keeps_its_path_and_a_repeat_builds_none():
     path = Path([(0, 0, 1), (2, 1, 1), (4, 0, 2)])
-    sent = Directive(Role.PRIME_TRAVELER, path, (4.0, 0.0, 2.0), 0.5, True, Sign.BUSY | Sign.READY)
+    sent = Directive(Role.PRIME_TRAVELER, path, (4.0, 0.0, 2.0), 0.5, True, Sign.BUSY, -2.5)
     message = over_the_wire(convert.directive_message(sent))
     first = convert.directive_from(message)
     assert first._replace(path=None) == sent._replace(path=None)
@@ -231,10 +233,29 @@ def test_any_directive_is_usable_or_refused(role, speed, points):
     assert directive.path is None or np.isfinite(directive.path.table).all()
 
 
-@pytest.mark.parametrize("target", [Target((1, 2, 3)), Target((1, 2, 3), math.inf, "a", 1, 20)])
+@pytest.mark.parametrize(
+    "target",
+    [
+        Target((1, 2, 3)),
+        Target((1, 2, 3), math.inf, "a", 1, 20),
+        Target((1, 2, 3), heading=0),
+        Target((1, 2, 3), look_at=(0, 0, 0)),
+    ],
+)
 def test_target(target):
     message = over_the_wire(convert.target_message(target))
     assert convert.target_from(message, tuple(message.position)) == target
+
+
+def test_what_a_target_faces_is_brought_into_the_map_with_it():
+    frame = Placement((10, 0, 0), from_yaw(math.pi / 2))
+
+    def placed(**facing):
+        message = convert.target_message(Target((0, 0, 1), **facing))
+        return convert.target_from(message, (10, 0, 1), frame)
+
+    assert placed(heading=30).heading == pytest.approx(120)
+    assert placed(look_at=(2, 0, 1)).look_at == pytest.approx((10, 2, 1))
 
 
 def test_a_target_message_has_the_defaults_of_a_target():

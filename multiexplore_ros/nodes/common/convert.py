@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import array
+import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,11 +21,11 @@ from multiexplore_ros.core.planning.targets import MAX_COORDINATE, Target
 from multiexplore_ros.core.team import MAX_ROBOTS, MEMBER, Directive, Errand, Mode, Role, Situation
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import as_vec
-from multiexplore_ros.vehicles.frames import MAP
+from multiexplore_ros.vehicles.frames import IDENTITY, MAP, Placement, from_yaw, yaw_of
 
 MAX_CONTROL_POINTS = 100_000
 SHOWN_POSES = 200  # of a path, at most
-_OPTIONAL_COLUMNS = ("flags", "berth")  # of a situation's members; zero if they are left out
+_OPTIONAL_COLUMNS = ("flags", "berth", "velocity", "intent")  # of members; zero if left out
 _BALLOT_TYPES = {
     name: {"double": float, "boolean": bool, "string": str}.get(kind, int)
     for name, kind in msg.Ballot.get_fields_and_field_types().items()
@@ -89,7 +91,8 @@ def situation_from(message: msg.Situation) -> Situation:
         members[name] = column.reshape(members[name].shape)
     places = np.abs([members["position"], members["target"]]) <= 2 * MAX_COORDINATE
     robots, berths = members["robot"], members["berth"]
-    if not (places.all() and ((robots >= 0) & (robots < MAX_ROBOTS) & (berths >= 0)).all()):
+    sound = places.all() and np.isfinite([members["velocity"], members["intent"]]).all()
+    if not (sound and ((robots >= 0) & (robots < MAX_ROBOTS) & (berths >= 0)).all()):
         raise InputError("the situation has an impossible member")
     return Situation(
         Mode(message.mode),
@@ -116,6 +119,8 @@ def directive_message(directive: Directive) -> msg.Directive:
         target=np.array(directive.target or (0, 0, 0), float),
         signs=int(directive.signs),
     )
+    if not math.isnan(directive.heading):
+        message.has_heading, message.heading = True, float(directive.heading)
     if directive.path is not None:
         message.control_points = array.array("d", directive.path.control_points.tobytes())
     return message
@@ -126,6 +131,8 @@ def directive_from(message: msg.Directive, known: Path | None = None) -> Directi
     points = np.asarray(message.control_points)
     if message.role > max(Role) or not 0 <= message.cruise_speed < math.inf:
         raise InputError("the directive is malformed")
+    if message.has_heading and not math.isfinite(message.heading):
+        raise InputError("the directive's heading is no angle")
     if points.size % 3 or points.size > 3 * MAX_CONTROL_POINTS:
         raise InputError(f"a path cannot have {points.size} coordinates")
     if not (np.abs(points) <= MAX_COORDINATE).all():
@@ -134,8 +141,21 @@ def directive_from(message: msg.Directive, known: Path | None = None) -> Directi
     if known is None or not np.array_equal(known.control_points.ravel(), points):
         path = Path(points) if points.size else None
     target = _place(message.target) if message.has_target else None
-    role = Role(message.role)
-    return Directive(role, path, target, message.cruise_speed, message.lead, message.signs)
+    role, heading = Role(message.role), message.heading if message.has_heading else math.nan
+    return Directive(role, path, target, message.cruise_speed, message.lead, message.signs, heading)
+
+
+def _region_from(values: Sequence[float]) -> tuple[Vec, Vec] | None:
+    """The box of a message's `region`; None if that is empty."""
+    if not len(values):
+        return None
+    if len(values) != 6:
+        raise InputError(f"a region is six numbers, min x, y, z and max x, y, z, not {len(values)}")
+    low, high = _place(np.array(values[:3])), _place(np.array(values[3:]))
+    for axis, least, most in zip("xyz", low, high, strict=True):
+        if not least < most:
+            raise InputError(f"the region's min {axis}, {least:g}, is not below its max, {most:g}")
+    return low, high
 
 
 def target_message(target: Target) -> msg.Target:
@@ -145,13 +165,20 @@ def target_message(target: Target) -> msg.Target:
         dwell=float(target.dwell),
         cruise_speed=float(target.cruise_speed),
         expires_in=0.0 if target.expires_in == math.inf else float(target.expires_in),
+        **_facing_fields(target, ""),
     )
 
 
-def target_from(message: msg.Target, position: Vec) -> Target:
-    """`position` is the message's, brought into `map`."""
-    expires_in = message.expires_in or math.inf
-    return Target(position, message.dwell, message.id, message.cruise_speed, expires_in)
+def target_from(message: msg.Target, position: Vec, frame: Placement | None = None) -> Target:
+    """`position` is the message's, brought into `map`. What it faces is given in `frame`."""
+    expires_in, facing = message.expires_in or math.inf, _facing(message, "")
+    target = Target(position, message.dwell, message.id, message.cruise_speed, expires_in, *facing)
+    if frame is not None and target.look_at is not None:
+        return dataclasses.replace(target, look_at=frame.point(target.look_at))
+    if frame is not None and frame.rotation != IDENTITY and target.heading is not None:
+        turned = frame.orientation(from_yaw(math.radians(target.heading)))
+        return dataclasses.replace(target, heading=math.degrees(yaw_of(turned)))
+    return target
 
 
 def path_message(path: Path | None, stamp: Time, poses: int = SHOWN_POSES) -> PathMessage:
@@ -186,6 +213,24 @@ def _place(values: np.ndarray) -> Vec:
     if not all(abs(value) <= MAX_COORDINATE for value in place):
         raise InputError(f"{place} is not a place on any map")
     return place
+
+
+def _facing_fields(aim: Any, prefix: str) -> dict[str, Any]:
+    """Of a Target or an Offer."""
+    return {
+        f"{prefix}has_heading": aim.heading is not None,
+        f"{prefix}heading": float(aim.heading or 0),
+        f"{prefix}has_look_at": aim.look_at is not None,
+        f"{prefix}look_at": np.array(aim.look_at or (0, 0, 0), float),
+    }
+
+
+def _facing(message: Any, prefix: str) -> tuple[float | None, Vec | None]:
+    heading, look_at = (getattr(message, prefix + name) for name in ("heading", "look_at"))
+    return (
+        heading if getattr(message, f"{prefix}has_heading") else None,
+        as_vec(look_at) if getattr(message, f"{prefix}has_look_at") else None,
+    )
 
 
 def _message_fields(values: Any, prefix: str) -> dict[str, Any]:

@@ -187,8 +187,9 @@ class PlannerNode(OnboardNode):
 
     def _edit(self, planner: Planner, now: float, request: Request) -> list[str]:
         action = request.action[:40].strip().lower()
+        frame = self.transforms.placement(request.frame_id if request.targets else "")
         targets = [
-            convert.target_from(item, self.transforms.point(request.frame_id, item.position))
+            convert.target_from(item, frame.point(item.position.tolist()), frame)
             for item in request.targets
         ]
         if action == Request.REPLACE:
