@@ -73,13 +73,23 @@ ROS_TO_BUILD = [
 ]
 COLCON = ["colcon-bash", "colcon-cmake", "colcon-core", "colcon-ros", "colcon-test-result"]
 DASK = ["dask[distributed]>=2024.1"]
+SITES = [
+    "laspy[lazrs]>=2.5",
+    "pillow>=10.0",
+    "plyfile>=1.0",
+    "pycollada>=0.8",
+    "pypcd4>=1.1",
+    "pyproj>=3.6",
+    "trimesh>=4.5",
+]
 
 EXTRAS = {
     "colcon": ROS_TO_BUILD + COLCON if WITH_ROS else [],
     "dask": DASK,
     "lint": ["import-linter>=2.1", "mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
+    "sites": SITES,
     # The tests build stand-ins for other projects' messages, and check maps against OctoMap itself.
-    "test": ["hypothesis>=6.100", "pytest>=7.0", "pyulog>=1.0", *DASK]
+    "test": ["hypothesis>=6.100", "pytest>=7.0", "pyulog>=1.0", *DASK, *SITES]
     + ([*ROS_TO_BUILD, "pyoctomap"] if WITH_ROS else []),
 }
 

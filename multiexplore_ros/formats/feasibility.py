@@ -40,6 +40,7 @@ def cautions(scenario: Scenario) -> list[str]:
     margin = scenario.parameters.tracking_margin
     found = [
         *_map_cautions(scenario),
+        *scenario.remarks,
         *limit_cautions(scenario),
         *_start_problems(scenario, margin),
     ]
@@ -183,9 +184,14 @@ def _targets(scenario: Scenario) -> Iterator[tuple[Entry, ScheduledTarget, Robot
     """Every target, with where it was written and whose it is."""
     for index, robot in enumerate(scenario.robots):
         for k, scheduled in enumerate(robot.targets):
-            yield scenario.document["robots"][index]["targets"][k], scheduled, robot
+            yield _row(scenario, scenario.document["robots"][index]["targets"], k), scheduled, robot
     for k, scheduled in enumerate(scenario.team_targets):
-        yield scenario.document["targets"][k], scheduled, None
+        yield _row(scenario, scenario.document["targets"], k), scheduled, None
+
+
+def _row(scenario: Scenario, targets: Entry, index: int) -> Entry:
+    rows = scenario.rows.get(targets.key, [])
+    return rows[index] if index < len(rows) else targets[index]
 
 
 def _unreachable(scenario: Scenario) -> Iterator[str]:

@@ -10,18 +10,23 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from multiexplore_ros.core.declaration import declarations, override, suggestion
-from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.core.mapping.sensor import Sensor
-from multiexplore_ros.core.parameters import Parameters
-from multiexplore_ros.core.planning.targets import Target
+from multiexplore_ros.core.declaration import override, suggestion
 from multiexplore_ros.core.team import MAX_ROBOTS
+from multiexplore_ros.formats._positions import allow_with_position, read_origin, read_position
 from multiexplore_ros.formats._scenario_sensors import read_region, read_sensor
+from multiexplore_ros.formats._targets import (
+    MAX_PILOT_SEGMENTS,
+    MAX_TARGETS,
+    MAX_TIME,
+    claim,
+    read_speed,
+    read_target,
+)
+from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.profiles import PROFILES, load_profile
 from multiexplore_ros.formats.scenario_types import (
     DEFAULT_FLEET,
     FAULT_KINDS,
-    UNTIL_DONE,
     VERSION,
     Conditions,
     Fault,
@@ -31,8 +36,9 @@ from multiexplore_ros.formats.scenario_types import (
     Scenario,
     ScheduledTarget,
 )
-from multiexplore_ros.formats.scenario_world import _read_belief, read_world
+from multiexplore_ros.formats.scenario_world import _named_file, _read_belief, read_world
 from multiexplore_ros.formats.scenario_writer import save_scenario
+from multiexplore_ros.formats.target_file import _read_rows
 from multiexplore_ros.formats.text import UNREADABLE, is_one_line, plain
 from multiexplore_ros.formats.yaml_entry import Entry, read_yaml
 from multiexplore_ros.vehicles.settings import FlightSettings, VehicleSettings
@@ -50,10 +56,7 @@ __all__ = [
     "save_scenario",
 ]
 
-MAX_TARGETS = 10_000  # in the whole scenario, like the next two
 MAX_FAULTS = 1_000
-MAX_PILOT_SEGMENTS = 2_000
-MAX_TIME = 86_400.0  # s
 MAX_NAME_LENGTH = 64
 
 _KEYS = (
@@ -61,10 +64,6 @@ _KEYS = (
     "world", "conditions", "radio", "faults", "robots", "targets", "sensor", "explore",
 )  # fmt: skip
 _ROBOT_KEYS = ("name", "start", "targets", "cruise_speed", "fixed", "vehicle", "sensor")
-_TARGET_KEYS = (
-    "position", "dwell", "at", "id", "cruise_speed", "expires_in", "pilot", "heading", "look_at",
-)  # fmt: skip
-_SPEED = declarations(Parameters)["cruise_speed"]
 _ROS_NAME = re.compile("[A-Za-z](_?[A-Za-z0-9])*")
 
 
@@ -89,21 +88,25 @@ def _scenario(root: Entry, folder: Path, name: str, overrides: Mapping[str, obje
     _check_version(root)
     profile = root["profile"].choice(PROFILES)
     parameters = override(root["parameters"].settings(load_profile(profile)), overrides)
-    reader = _MissionReader(parameters, read_sensor(root["sensor"]))
-    robots = reader.robots(root["robots"])
+    origin = read_origin(root["world"]["origin"])
+    reader = _MissionReader(root, folder, parameters.cruise_speed, origin)
+    robots, team_targets = reader.read(root["targets"])
     scenario = Scenario(
         name=root["name"].text(_tidy(name)),
         fleet_name=plain(root["fleet"].text(DEFAULT_FLEET)),
         profile=profile,
         parameters=parameters,
         robots=robots,
-        team_targets=reader.targets(root["targets"]),
+        team_targets=team_targets,
         flight=root["flight"].settings(FlightSettings()),
         conditions=root["conditions"].settings(Conditions()),
         radio=root["radio"].settings(RadioSettings()),
         faults=tuple(_fault(fault, robots) for fault in root["faults"].items(MAX_FAULTS)),
         world=read_world(root["world"], folder, parameters.grid_size),  # last: it takes longest
         document=root,
+        origin=origin,
+        remarks=tuple(reader.remarks),
+        rows=reader.rows,
     )
     return _with_sensing(scenario, root)
 
@@ -111,13 +114,20 @@ def _scenario(root: Entry, folder: Path, name: str, overrides: Mapping[str, obje
 def _with_sensing(scenario: Scenario, root: Entry) -> Scenario:
     world = root["world"]
     belief, known = _read_belief(world, scenario.world), world["known"].flag(True)
-    region = read_region(root["explore"], scenario.world)
+    region = read_region(_in_metres(root["explore"], scenario.origin), scenario.world)
     for entry, needs_sensor in ((world["known"], not known), (root["explore"], region)):
         if needs_sensor and not scenario.maps:
             raise entry.error("no robot has a sensor: add `sensor: {kind: lidar, range: 10}`")
     if len({robot.sensor.resolution for robot in scenario.robots if robot.sensor}) > 1:
         raise root["robots"].error("the team shares one map: give all sensors one resolution")
     return dataclasses.replace(scenario, belief=belief, known=known, explore=region)
+
+
+def _in_metres(box: Entry, origin: Origin | None) -> Entry:
+    """A box with its corners as [x, y, z]."""
+    corners = [key for key in ("min", "max") if isinstance(box[key].value, Mapping)]
+    placed = {key: read_position(box[key], origin) for key in corners}
+    return dataclasses.replace(box, value={**box.value, **placed}) if placed else box
 
 
 def _tidy(name: str) -> str:
@@ -139,37 +149,81 @@ def _check_version(root: Entry) -> None:
 class _MissionReader:
     """Reads robots and targets, and keeps count of the names and ids that are taken."""
 
-    def __init__(self, parameters: Parameters, sensor: Sensor | None) -> None:
-        self._parameters, self._sensor = parameters, sensor
+    def __init__(self, root: Entry, folder: Path, speed: float, origin: Origin | None) -> None:
+        self.remarks: list[str] = []
+        self.rows: dict[str, list[Entry]] = {}
+        self._folder, self._speed, self._origin = folder, speed, origin
+        self._sensor = read_sensor(root["sensor"])
+        self._robots = root["robots"].require()
+        self._files: dict[Path, list[tuple[Entry, Entry]]] = {}
         self._names: dict[str, Entry] = {}
         self._ids: dict[str, Entry] = {}
         self._counts: Counter[str] = Counter()
 
-    def robots(self, entry: Entry) -> tuple[RobotSpec, ...]:
-        robots = tuple(self._robot(robot) for robot in entry.require().items(MAX_ROBOTS))
+    def read(self, team: Entry) -> tuple[tuple[RobotSpec, ...], tuple[ScheduledTarget, ...]]:
+        """The robots, and the `team`'s targets. A row of its file that names a robot is its."""
+        entries = self._robots.items(MAX_ROBOTS)
+        dealt = self._file(team) if isinstance(team.value, str) else []
+        robots = tuple(self._robot(entry, dealt) for entry in entries)
         if all(robot.fixed for robot in robots):
-            raise entry.error("needs at least one robot that flies")
-        return robots
+            raise self._robots.error("needs at least one robot that flies")
+        targets = self._targets(team, "", [])
+        self._check_owners()
+        return robots, targets
 
-    def targets(self, entry: Entry) -> tuple[ScheduledTarget, ...]:
-        return tuple(map(self._target, self._counted(entry, "targets", MAX_TARGETS)))
+    def _targets(
+        self, entry: Entry, owner: str, dealt: list[tuple[Entry, Entry]]
+    ) -> tuple[ScheduledTarget, ...]:
+        if isinstance(entry.value, str):
+            rows = [row for robot, row in self._file(entry) if robot.text(owner) == owner]
+        else:
+            rows = entry.items(MAX_TARGETS)
+        rows += [row for robot, row in dealt if robot.text("") == owner]
+        if dealt or isinstance(entry.value, str):
+            self.rows[entry.key] = rows
+        self._count(entry, len(rows), "targets", MAX_TARGETS)
+        return tuple(map(self._target, rows))
 
-    def _counted(self, entry: Entry, kind: str, limit: int) -> list[Entry]:
-        """A list's items, which count toward a limit for the whole scenario."""
-        items = entry.items(limit)
-        self._counts[kind] += len(items)
+    def _file(self, entry: Entry) -> list[tuple[Entry, Entry]]:
+        if not Path(entry.text()).suffix[1:].isalpha():
+            raise entry._wrong_type(
+                "a list, with `- ` before each item, or the name of a .csv or .plan file"
+            )
+        path = _named_file(entry, self._folder)
+        if path not in self._files:
+            self._files[path] = _read_rows(path, self._origin, self.remarks.append)
+        return self._files[path]
+
+    def _check_owners(self) -> None:
+        """No row of a file is left out in silence."""
+        taken = {id(row) for rows in self.rows.values() for row in rows}
+        for path, rows in self._files.items():
+            left = [robot for robot, row in rows if id(row) not in taken]
+            for robot in left:
+                if (name := robot.text()) not in self._names:
+                    hint = suggestion(name, self._names)
+                    raise robot.error(f"no robot is named {name[:60]!r}{hint}")
+            if left:
+                self.remarks.append(
+                    f"{left[0].place}: the `targets` of {left[0].text()} do not name {path.name}, "
+                    "so this row is left out"
+                )
+
+    def _count(self, entry: Entry, more: int, kind: str, limit: int) -> None:
+        """These limits hold for the whole scenario."""
+        self._counts[kind] += more
         if self._counts[kind] > limit:
             raise entry.error(f"the scenario has more than the limit of {limit:,} {kind}")
-        return items
 
-    def _robot(self, entry: Entry) -> RobotSpec:
-        entry.allow(_ROBOT_KEYS)
+    def _robot(self, entry: Entry, dealt: list[tuple[Entry, Entry]]) -> RobotSpec:
+        allow_with_position(entry, _ROBOT_KEYS, "start")
+        name = claim(entry["name"], _robot_name(entry["name"]), self._names)
         fixed = entry["fixed"].flag(False)
         robot = RobotSpec(
-            name=_claim(entry["name"], _robot_name(entry["name"]), self._names),
-            start=entry["start"].vector(),
-            targets=self.targets(entry["targets"]),
-            cruise_speed=self._cruise_speed(entry["cruise_speed"]),
+            name=name,
+            start=read_position(entry["start"], self._origin),
+            targets=self._targets(entry["targets"], name, dealt),
+            cruise_speed=read_speed(entry["cruise_speed"], self._speed),
             fixed=fixed,
             vehicle=entry["vehicle"].settings(VehicleSettings()),
             sensor=read_sensor(entry["sensor"], None if fixed else self._sensor),
@@ -181,30 +235,10 @@ class _MissionReader:
         return robot
 
     def _target(self, entry: Entry) -> ScheduledTarget:
-        entry.allow(_TARGET_KEYS)
-        segments = self._counted(entry["pilot"], "pilot segments", MAX_PILOT_SEGMENTS)
-        pilot = tuple(map(_pilot_segment, segments))
-        position = entry["position"].vector()
-        dwell = _dwell(entry["dwell"], math.inf if pilot else Target.dwell)
-        name = _claim(entry["id"], entry["id"].text(""), self._ids)
-        speed = self._cruise_speed(entry["cruise_speed"])
-        expires_in = entry["expires_in"].number(0.001, MAX_TIME, "s", math.inf)
-        heading = entry["heading"].number(-360, 360, "°") if entry["heading"].given else None
-        look_at = entry["look_at"].vector() if entry["look_at"].given else None
-        try:
-            target = Target(position, dwell, name, speed, expires_in, heading, look_at)
-        except InputError as error:
-            raise entry.error(str(error)) from None
-        return ScheduledTarget(target, entry["at"].number(0, MAX_TIME, "s", 0.0), pilot)
-
-    def _cruise_speed(self, entry: Entry) -> float:
-        if not entry.given:
-            return 0.0
-        speed = entry.number(_SPEED.low, _SPEED.high, _SPEED.unit)
-        if speed > self._parameters.cruise_speed:
-            team = self._parameters.cruise_speed
-            raise entry.error(f"{speed:g} m/s is above the team's cruise_speed of {team:g} m/s")
-        return speed
+        scheduled = read_target(entry, self._origin, self._speed)
+        self._count(entry["pilot"], len(scheduled.pilot), "pilot segments", MAX_PILOT_SEGMENTS)
+        claim(entry["id"], scheduled.target.id, self._ids)
+        return scheduled
 
 
 def _robot_name(entry: Entry) -> str:
@@ -215,29 +249,6 @@ def _robot_name(entry: Entry) -> str:
             f"use up to {MAX_NAME_LENGTH} ASCII letters and digits, with single _ between them"
         )
     return name
-
-
-def _claim(entry: Entry, name: str, taken: dict[str, Entry]) -> str:
-    """The name, which must be empty or not yet taken."""
-    if name and (first := taken.setdefault(name, entry)) is not entry:
-        line = f" on line {first.line}" if first.line else ""
-        raise entry.error(f"{name!r} is already used by {first.key}{line}")
-    return name
-
-
-def _dwell(entry: Entry, default: float) -> float:
-    word = re.sub("[_-]", " ", plain(entry.value)) if isinstance(entry.value, str) else ""
-    if word in (UNTIL_DONE, ".inf") or entry.value == math.inf:
-        return math.inf
-    if word[:1].isalpha():
-        raise entry.error(f"must be seconds or `{UNTIL_DONE}`, not {entry.value[:60]!r}")
-    return entry.number(0, MAX_TIME, "s", default)
-
-
-def _pilot_segment(entry: Entry) -> PilotSegment:
-    entry.allow(PilotSegment._fields)
-    velocity = entry["velocity"].vector(_SPEED.high, _SPEED.unit)
-    return PilotSegment(velocity, entry["duration"].number(0.001, MAX_TIME, "s"))
 
 
 def _fault(entry: Entry, robots: tuple[RobotSpec, ...]) -> Fault:

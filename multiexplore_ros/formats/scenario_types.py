@@ -15,6 +15,7 @@ from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.targets import Target
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.octomap import encode_binary
 from multiexplore_ros.formats.yaml_entry import Entry
 from multiexplore_ros.vehicles.settings import FlightSettings, VehicleSettings
@@ -125,6 +126,10 @@ class Scenario:
     belief: World | None = None  # the map that the robots are given, if it is not `world`
     known: bool = True  # False: they are given the bounds alone, and all within is unknown
     explore: tuple[Vec, Vec] | None = None  # the box to map, from the start of the mission
+    origin: Origin | None = None  # where `map` is on the Earth
+    # What the files that it names hold and it does not; and their rows, by the key that names them.
+    remarks: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    rows: dict[str, list[Entry]] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def given_world(self) -> World:

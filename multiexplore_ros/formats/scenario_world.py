@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 import os
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats._positions import read_origin, read_position
+from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.octomap import read_octomap
 from multiexplore_ros.formats.yaml_entry import MAX_COORDINATE, Entry
 
@@ -18,17 +21,19 @@ MAX_GRID_CELLS = 10**9  # of the planner's grid, within the bounds
 MAX_ZONES = 1_000  # of each kind
 
 _ZONES = ("landing_zones", "no_landing_zones")
+_KEYS = ("bounds", "boxes", "octomap", "unknown", "known", "gone", "origin", *_ZONES)
 
 
 def read_world(entry: Entry, folder: Path, grid_size: float) -> World:
     """The world, with its OctoMap read from a path relative to `folder`."""
-    entry.require().allow(("bounds", "boxes", "octomap", "unknown", "known", "gone", *_ZONES))
-    bounds = _bounds(entry["bounds"], grid_size)
-    boxes = [_box(box, "mapped") for box in entry["boxes"].items(MAX_BOXES)]
+    entry.require().allow(_KEYS)
+    origin = read_origin(entry["origin"])
+    bounds = _bounds(entry["bounds"], origin, grid_size)
+    boxes = [_box(box, origin, "mapped") for box in entry["boxes"].items(MAX_BOXES)]
     unknown_is_free = entry["unknown"].choice(("free", "occupied"), "free") == "free"
-    zones = [[_zone(zone) for zone in entry[key].items(MAX_ZONES)] for key in _ZONES]
+    zones = [[_zone(zone, origin) for zone in entry[key].items(MAX_ZONES)] for key in _ZONES]
     octomap = entry["octomap"]
-    path = _map_path(octomap, folder) if octomap.given else None
+    path = _named_file(octomap, folder) if octomap.given else None
     try:
         return World(bounds, boxes, read_octomap(path) if path else None, unknown_is_free, *zones)
     except InputError as error:
@@ -39,8 +44,9 @@ def read_world(entry: Entry, folder: Path, grid_size: float) -> World:
 
 def _read_belief(entry: Entry, world: World) -> World | None:
     """The map that the robots are given, if it is not the true one."""
+    origin = read_origin(entry["origin"])
     boxes, gone = entry["boxes"].items(MAX_BOXES), entry["gone"].items(MAX_BOXES)
-    mapped = [_box(box, "mapped") for box in boxes if box["mapped"].flag(True)]
+    mapped = [_box(box, origin, "mapped") for box in boxes if box["mapped"].flag(True)]
     bounds, zones = (world.low, world.high), (world.landing_zones, world.no_landing_zones)
     if not entry["known"].flag(True):
         if gone:
@@ -48,36 +54,38 @@ def _read_belief(entry: Entry, world: World) -> World | None:
         return World(bounds, (), None, True, *zones)
     if len(mapped) == len(boxes) and not gone:
         return None
-    mapped += [_box(box) for box in gone]
+    mapped += [_box(box, origin) for box in gone]
     return World(bounds, mapped, world.voxels, world.unknown_is_free, *zones)
 
 
-def _box(entry: Entry, *other_keys: str) -> tuple[Vec, Vec]:
+def _box(entry: Entry, origin: Origin | None, *other_keys: str) -> tuple[Vec, Vec]:
     entry.require().allow(("min", "max", *other_keys))
-    low, high = entry["min"].vector(), entry["max"].vector()
+    low, high = read_position(entry["min"], origin), read_position(entry["max"], origin)
     for axis, a, b in zip("xyz", low, high, strict=True):
         if b < a:
             raise entry["max"].error(f"{axis} = {b:g} is below min's {a:g}")
     return low, high
 
 
-def _zone(entry: Entry) -> tuple[list[float], list[float]]:
+def _zone(entry: Entry, origin: Origin | None) -> tuple[list[float], list[float]]:
     entry.allow(("min", "max"))
-    low, high = _corner(entry["min"]), _corner(entry["max"])
+    low, high = _corner(entry["min"], origin), _corner(entry["max"], origin)
     for axis, a, b in zip("xy", low, high, strict=True):
         if b <= a:
             raise entry["max"].error(f"{axis} = {b:g} must be above min's {a:g}")
     return low, high
 
 
-def _corner(entry: Entry) -> list[float]:
+def _corner(entry: Entry, origin: Origin | None) -> list[float]:
+    if isinstance(entry.value, Mapping):
+        return list(read_position(entry, origin, height=0.0)[:2])
     if not isinstance(entry.require().value, (list, tuple)) or len(entry.value) != 2:
         raise entry.error("must be two numbers, [x, y]: a zone is a rectangle seen from above")
     return [entry[axis].number(-MAX_COORDINATE, MAX_COORDINATE, "m") for axis in range(2)]
 
 
-def _bounds(entry: Entry, grid_size: float) -> tuple[Vec, Vec]:
-    low, high = _box(entry)
+def _bounds(entry: Entry, origin: Origin | None, grid_size: float) -> tuple[Vec, Vec]:
+    low, high = _box(entry, origin)
     size = [b - a for a, b in zip(low, high, strict=True)]
     if 0 in size:
         raise entry["max"].error(f"{'xyz'[size.index(0)]} equals min's, which leaves no room")
@@ -90,8 +98,8 @@ def _bounds(entry: Entry, grid_size: float) -> tuple[Vec, Vec]:
     return low, high
 
 
-def _map_path(entry: Entry, folder: Path) -> Path:
-    """The map file, even if Windows wrote the separators or macOS the accents."""
+def _named_file(entry: Entry, folder: Path) -> Path:
+    """The file, even if Windows wrote the separators or macOS the accents."""
     written = entry.text()
     name = os.path.expanduser(written.replace("\\", "/"))
     spellings = (written, name, *(unicodedata.normalize(form, name) for form in ("NFC", "NFD")))

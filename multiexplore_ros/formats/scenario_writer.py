@@ -72,6 +72,7 @@ def _world(scenario: Scenario) -> dict[str, Any]:
     boxes = _corners(world.boxes)
     given = _corners(scenario.given_world.boxes) if scenario.known else boxes
     return _present(
+        origin=scenario.origin and {k: float(v) for k, v in vars(scenario.origin).items()},
         bounds={"min": world.low.tolist(), "max": world.high.tolist()},
         boxes=[box if box in given else box | {"mapped": False} for box in boxes],
         gone=[box for box in given if box not in boxes],

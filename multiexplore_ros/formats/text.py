@@ -33,21 +33,21 @@ _NOT_IN_A_LINE = {"Cc", "Cs", "Zl", "Zp"}  # Unicode categories
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = MAX_BYTES) -> str:
     """The text of a file, as `decode` gives it."""
     try:
         mode = path.stat().st_mode
         if not stat.S_ISREG(mode):
             raise InputError("is a folder" if stat.S_ISDIR(mode) else "is not a regular file")
         with path.open("rb") as file:
-            return decode(file.read(MAX_BYTES + 1))
+            return decode(file.read(limit + 1), limit)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, limit: int = MAX_BYTES) -> str:
     """Text with `\\n` line ends, from UTF-8, UTF-16 or UTF-32.
 
     A legacy code page is not guessed. Its characters become UNREADABLE, which does no harm in a
@@ -56,8 +56,8 @@ def decode(data: bytes) -> str:
     for start, kind in _FOREIGN.items():
         if data.startswith(start):
             raise InputError(f"this file is {kind}")
-    if len(data) > MAX_BYTES:
-        raise InputError(f"the file is larger than the limit of {MAX_BYTES // 2**20} MiB")
+    if len(data) > limit:
+        raise InputError(f"the file is larger than the limit of {limit // 2**20} MiB")
     text = data.decode(_encoding(data), errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a")  # byte-order marks; DOS's end of file
     if "\x00" in text:
