@@ -1,0 +1,186 @@
+"""The geofence in tiles of a few cells: where a robot fits, and how far one tile is from another."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multiexplore_ros.core.compiled import batch_kernel, kernel
+from multiexplore_ros.core.mapping._grid import BLOCK, Grid
+from multiexplore_ros.core.mapping._shapes import TILE, Shapes
+from multiexplore_ros.core.planning.search import _pop, _push
+from multiexplore_ros.core.vectors import Floats, Vec, distance
+from multiexplore_ros.core.world.field import Index
+from multiexplore_ros.core.world.sight import segment_clearance
+from multiexplore_ros.core.world.tree import Obstacles
+
+BLOCKED, OPEN, DARK = range(3)  # no robot fits; one does, and it is seen; one may, and it is not
+LEAST_DARK = 6  # unknown cells that make a tile dark
+UNREACHED = np.float32(np.inf)
+_STEPS = np.array([step for step in np.ndindex(3, 3, 3) if step != (1, 1, 1)]) - 1
+_MOVES = _STEPS[(_STEPS[:, 2] == 0) | (np.abs(_STEPS).sum(axis=1) == 1)]  # level, or upright
+_KEY = 64.0  # steps of a queue entry, per tile
+
+Numbers = NDArray[np.int64]
+
+
+class Tiles(NamedTuple):
+    """Flat arrays over a box of tiles, whose outermost layer is always blocked."""
+
+    shape: Index
+    first: Index  # the tile of `Shapes` that is (0, 0, 0) here
+    origin: Vec  # its centre
+    size: float  # m
+    least: float  # m from a tile's centre to an obstacle, if a robot fits
+    ample: float  # more is not measured
+    kinds: NDArray[np.uint8]
+    unknown: NDArray[np.uint8]  # cells
+    room: NDArray[np.float32]  # m of clearance; 0 until it is measured
+    watched: NDArray[np.float32]  # s for which a sensor has been near it in vain
+    sides: Numbers  # the steps to a tile's six neighbours,
+    around: Numbers  # to all 26,
+    moves: Numbers  # and to those that a way may take
+    lengths: Floats  # of the moves, in tiles
+
+
+def make_tiles(grid: Grid, low: Floats, high: Floats, least: float) -> Tiles:
+    """The tiles whose centres lie in a box; at least one along each axis."""
+    size, corner = TILE * grid.resolution, np.array(grid.corner) * grid.resolution
+    begin = np.ceil((low - corner) / size - 0.5).astype(int)
+    end = np.floor((high - corner) / size - 0.5).astype(int) + 1
+    begin = np.where(begin < end, begin, ((low + high) / 2 - corner) // size).astype(int)
+    x, y, z = shape = (np.maximum(end - begin, 1) + 2).tolist()
+    i, j, k = (begin - 1).tolist()
+    u, v, w = (corner + (begin - 0.5) * size).tolist()
+    count, strides = math.prod(shape), np.array([y * z, z, 1])
+    return Tiles(
+        (x, y, z), (i, j, k), (u, v, w), size, least, least + 1.5 * size,
+        np.zeros(count, np.uint8), np.zeros(count, np.uint8),
+        np.zeros(count, np.float32), np.zeros(count, np.float32),
+        np.concatenate([strides, -strides]), _STEPS @ strides, _MOVES @ strides,
+        np.linalg.norm(_MOVES, axis=1),
+    )  # fmt: skip
+
+
+@kernel
+def centre(tiles: Tiles, tile: int) -> Vec:
+    column = tile // tiles.shape[2]
+    i = column // tiles.shape[1]
+    j, k = column - i * tiles.shape[1], tile - column * tiles.shape[2]
+    x, y, z = tiles.origin
+    return (x + i * tiles.size, y + j * tiles.size, z + k * tiles.size)
+
+
+@kernel
+def _index(tiles: Tiles, point: Vec, axis: int) -> int:
+    index = round((point[axis] - tiles.origin[axis]) / tiles.size)
+    return min(max(index, 1), tiles.shape[axis] - 2)
+
+
+@kernel
+def tile_at(tiles: Tiles, point: Vec) -> int:
+    """The nearest inner tile."""
+    column = _index(tiles, point, 0) * tiles.shape[1] + _index(tiles, point, 1)
+    return column * tiles.shape[2] + _index(tiles, point, 2)
+
+
+@kernel
+def nearest_open(tiles: Tiles, point: Vec) -> int:
+    """The tile at a point or beside it that is not blocked; or else the one at the point."""
+    tile = best = tile_at(tiles, point)
+    least = math.inf
+    for step in tiles.around if tiles.kinds[tile] == BLOCKED else tiles.around[:0]:
+        gap = distance(point, centre(tiles, tile + step))
+        if tiles.kinds[tile + step] != BLOCKED and gap < least:
+            best, least = tile + step, gap
+    return best
+
+
+def forget_room(tiles: Tiles, blocks: Numbers) -> None:
+    """Obstacles have come or gone in these blocks (n, 3)."""
+    reach, room = math.ceil(tiles.ample / tiles.size), tiles.room.reshape(tiles.shape)
+    lows = blocks * (BLOCK // TILE) - tiles.first - reach
+    highs = lows + BLOCK // TILE + 2 * reach
+    for (i, j, k), (x, y, z) in zip(lows.clip(0).tolist(), highs.clip(0).tolist(), strict=True):
+        room[i:x, j:y, k:z] = 0
+
+
+@batch_kernel
+def classify(tiles: Tiles, shapes: Shapes, solids: Obstacles) -> None:
+    for i in range(1, tiles.shape[0] - 1):
+        for j in range(1, tiles.shape[1] - 1):
+            for k in range(1, tiles.shape[2] - 1):
+                tile = (i * tiles.shape[1] + j) * tiles.shape[2] + k
+                at = (i + tiles.first[0], j + tiles.first[1], k + tiles.first[2])
+                tiles.unknown[tile] = TILE**3 - shapes.open_cells[at] - shapes.solid_cells[at]
+                if tiles.room[tile] == 0 and shapes.solid_cells[at] == 0:
+                    point = centre(tiles, tile)
+                    room = segment_clearance(solids, point, point, tiles.ample)
+                    tiles.room[tile] = max(room, 1e-6)
+                if tiles.room[tile] < tiles.least or shapes.solid_cells[at]:
+                    tiles.kinds[tile] = BLOCKED
+                else:
+                    tiles.kinds[tile] = DARK if tiles.unknown[tile] >= LEAST_DARK else OPEN
+
+
+@kernel
+def is_passable(tiles: Tiles, tile: int) -> bool:
+    return tiles.kinds[tile] != BLOCKED and tiles.unknown[tile] <= TILE**3 // 2
+
+
+@batch_kernel
+def spread(tiles: Tiles, sources: Numbers) -> tuple[NDArray[np.float32], NDArray[np.int16]]:
+    """For each tile, the way in m through seen space to the nearest source, and which that is."""
+    ways = np.full(len(tiles.kinds), UNREACHED)
+    owners = np.full(len(tiles.kinds), -1, np.int16)
+    queue = np.zeros(len(sources) + 4096, np.int64)
+    for n in range(len(sources)):
+        ways[sources[n]], owners[sources[n]] = 0.0, n
+        _push(queue, sources[n])
+    while queue[0] > 0:
+        if queue[0] + len(tiles.moves) + 2 >= len(queue):
+            queue = np.concatenate((queue, queue))
+        _settle(tiles, ways, owners, queue)
+    return ways * np.float32(tiles.size), owners
+
+
+@kernel
+def _settle(
+    tiles: Tiles, ways: NDArray[np.float32], owners: NDArray[np.int16], queue: Numbers
+) -> None:
+    """Dijkstra's steps, until the queue is empty or full."""
+    while 0 < queue[0] < len(queue) - len(tiles.moves) - 2:
+        entry = _pop(queue)
+        tile = entry & 0xFFFFFFFF
+        if entry >> 32 > int(ways[tile] * _KEY):
+            continue
+        for move in range(len(tiles.moves)):
+            other, way = tile + tiles.moves[move], np.float32(ways[tile] + tiles.lengths[move])
+            if way < ways[other] - 0.05 and is_passable(tiles, other):
+                ways[other], owners[other] = way, owners[tile]
+                _push(queue, int(way * _KEY) << 32 | other)
+
+
+@batch_kernel
+def ways_between(tiles: Tiles, sites: Numbers) -> Floats:
+    """The ways (n, n) between tiles, in m. Each runs through the sites that it passes near."""
+    ways, owners = spread(tiles, sites)
+    table = np.full((len(sites), len(sites)), np.inf)
+    for n in range(len(sites)):
+        table[n, n] = table[n, owners[sites[n]]] = table[owners[sites[n]], n] = 0.0
+    for tile in range(len(owners)):
+        if owners[tile] >= 0:
+            for move in range(len(tiles.moves)):
+                other = tile + tiles.moves[move]
+                a, b = owners[tile], owners[other]
+                if b >= 0 and a != b:
+                    way = ways[tile] + ways[other] + tiles.lengths[move] * tiles.size
+                    table[a, b] = min(table[a, b], way)
+    for k in range(len(sites)):
+        for i in range(len(sites)):
+            for j in range(len(sites)):
+                table[i, j] = min(table[i, j], table[i, k] + table[k, j])
+    return table
