@@ -195,7 +195,7 @@ class Controller:
         orders, path, drive = self._orders, directive.path, self._state[0]["drive"]
         if directive.target is not None:
             orders["target"] = _finite(directive.target, "target")
-        orders["has_target"] = directive.target is not None
+        orders["has_target"], self._heading = directive.target is not None, directive.heading
         orders["role"], orders["lead"] = directive.role, directive.lead
         orders["signs"] = self._signs = directive.signs & _PLANNERS_SIGNS
         speed = directive.cruise_speed or self.parameters.cruise_speed

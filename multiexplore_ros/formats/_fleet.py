@@ -13,19 +13,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core.controller import Controller
+from multiexplore_ros.core.mapping.mapper import Mapper, Member
+from multiexplore_ros.core.mapping.outlook import Outlook
 from multiexplore_ros.core.parameters import Parameters
-from multiexplore_ros.core.team import MISSING_AGE, Identity, Sign
+from multiexplore_ros.core.team import MISSING_AGE, Identity, Mode, Sign
 from multiexplore_ros.core.vectors import Records, Vec
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats._limit_checks import linked_speed
 from multiexplore_ros.formats.scenario_types import Scenario
+from multiexplore_ros.vehicles._yaw import Yaw
 from multiexplore_ros.vehicles.base import Vehicle
+from multiexplore_ros.vehicles.ground import pads
 from multiexplore_ros.vehicles.phases import Phase, Supervisor
 from multiexplore_ros.vehicles.station import Station
 
 # s for which a vehicle flies on at its last speed, by airframe or adapter. PX4's is the longest.
 _COAST_TIMES = {"ideal": 0.45, "crazyflie": 0.6, "crazyswarm2": 0.6}
 _LONGEST_COAST = 1.0
+MAPPER_TIMEOUT = 3.0  # s
 _OWN_AFFAIR = ("policy", "coast_time")  # robots may differ in these
 _PARTS = (
     "other parameters",
@@ -44,7 +49,7 @@ class Avionics:
     def __init__(
         self, scenario: Scenario, identity: Identity, vehicle: Vehicle | None, simulated: bool
     ) -> None:
-        self._scenario, self.world = scenario, scenario.world
+        self._scenario, self.world = scenario, scenario.given_world
         self.controller = controller = make_controller(scenario, identity, simulated)
         self.supervising = threading.Lock()
         self.objections: Callable[[], list[str]] = list  # further reasons not to take off
@@ -59,6 +64,29 @@ class Avionics:
                 controller, vehicle, identity.robot, starts, scenario.parameters, flight, self.world
             )
             self.supervisor.objections = self._objections
+        self.outlook, self._outlook_at = Outlook(), -math.inf
+        self._yaw = Yaw(vehicle, math.radians(flight.yaw_rate))
+        self.supervisor.has_map = not scenario.maps
+
+    @property
+    def sensor_problem(self) -> str:
+        """Why this robot sees nothing new; empty if it does, or has no need to."""
+        if self.outlook.shut is not None and self._now - self._outlook_at > MAPPER_TIMEOUT:
+            return "its mapper is silent; it keeps to space that has been seen"
+        return self.outlook.problem
+
+    def see(self, outlook: Outlook) -> None:
+        """Take the mapper's latest report: from now on, only what it shows free is flown in."""
+        self.outlook, self._outlook_at = outlook, self._now
+        if outlook.shut is not None:
+            self.world = world = outlook.shut.world
+            self.controller.set_world(world)
+            with self.supervising:
+                if isinstance(self.supervisor, Supervisor):
+                    self.supervisor._site.world = (
+                        world  # the pads stay where the given map has them
+                    )
+                self.supervisor.has_map = True
 
     def await_map(self) -> None:
         """The file's map is not the one to fly by, nor to compare."""
@@ -70,7 +98,7 @@ class Avionics:
         self.world, self._maps = world, self._maps + 1
         self.controller.set_world(world)
         if self._maps <= 2:
-            *rest, cells = digests(dataclasses.replace(self._scenario, world=world))
+            *rest, cells = digests(dataclasses.replace(self._scenario, belief=world))
             self.controller.set_digests([*rest, cells if self._maps == 1 else 0])
         with self.supervising:
             self.supervisor.set_world(world)
@@ -81,13 +109,20 @@ class Avionics:
         """Take the vehicle's report, and `beacons` or those at `heard`. Returns one to send."""
         controller, self._now = self.controller, now
         with self.supervising:
-            self.supervisor.update(now)
+            supervisor = self.supervisor
+            supervisor.update(now)
+            if isinstance(supervisor, Supervisor):
+                supervisor._notice = self.sensor_problem
+                wanted = controller._heading if controller.mode == Mode.MISSION else math.nan
+                self._yaw.update(now, supervisor, wanted, self.outlook.gaze)
         controller.receive(beacons, heard)
         beacon = controller.update()
         return beacon if controller.beacon_due and self.supervisor.located else None
 
     def _objections(self) -> list[str]:
         found = self.objections() + differences(self._scenario, self.controller)
+        if self.sensor_problem:
+            found.append(self.sensor_problem.partition(";")[0])
         supervisor = self.supervisor
         if isinstance(supervisor, Station) or supervisor.phase != Phase.GROUNDED:
             return found
@@ -98,7 +133,7 @@ class Avionics:
             found.append("two robots have the same place in their lists of robots")
         return found + self._strays(supervisor._site.pads)
 
-    def _strays(self, pads: Sequence[Vec]) -> list[str]:
+    def _strays(self, places: Sequence[Vec]) -> list[str]:
         """While the whole team stands, each should be near the pad that this file gives it."""
         scenario, situation = self._scenario, self.controller.situation()
         members = situation.members[situation.members["age"] < MISSING_AGE]
@@ -110,7 +145,7 @@ class Avionics:
         for robot, place in zip(members["robot"].tolist(), members["position"], strict=True):
             if robot != self.controller.identity.robot and robot < len(scenario.robots):
                 spec = scenario.robots[robot]
-                if not spec.fixed and (gap := math.dist(place[:2], pads[robot][:2])) > most:
+                if not spec.fixed and (gap := math.dist(place[:2], places[robot][:2])) > most:
                     return [f"{spec.name} stands {gap:.1f} m from its pad in this fleet file"]
         return []
 
@@ -127,9 +162,20 @@ def flown_parameters(scenario: Scenario, simulated: bool) -> Parameters:
 
 def make_controller(scenario: Scenario, identity: Identity, simulated: bool) -> Controller:
     start = scenario.robots[identity.robot].start
-    controller = Controller(identity, flown_parameters(scenario, simulated), scenario.world, start)
+    parameters = flown_parameters(scenario, simulated)
+    controller = Controller(identity, parameters, scenario.given_world, start)
     controller.set_digests(digests(scenario))
     return controller
+
+
+def make_mapper(scenario: Scenario, identity: Identity) -> Mapper:
+    """Every member has one, with a sensor or without, if `scenario.maps`."""
+    world, robots = scenario.given_world, scenario.robots
+    places = pads([robot.start for robot in robots], world, scenario.parameters)
+    team = [
+        Member(robot.start, pad, robot.sensor) for robot, pad in zip(robots, places, strict=True)
+    ]
+    return Mapper(identity, scenario.parameters, world, team, scenario.known)
 
 
 def digests(scenario: Scenario) -> list[int]:
@@ -137,7 +183,7 @@ def digests(scenario: Scenario) -> list[int]:
     shared = dataclasses.asdict(flown_parameters(scenario, simulated=False))
     shared = {name: value for name, value in shared.items() if name not in _OWN_AFFAIR}
     texts = repr(shared), repr(dataclasses.asdict(scenario.flight))
-    return [*(_checksum(text.encode()) for text in texts), *_world_digests(scenario.world)]
+    return [*(_checksum(text.encode()) for text in texts), *_world_digests(scenario.given_world)]
 
 
 def differences(scenario: Scenario, controller: Controller) -> list[str]:

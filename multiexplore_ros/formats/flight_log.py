@@ -6,6 +6,9 @@ trajectory.csv           t, robot, x, y, z, role
 telemetry.csv            t, robot and a RobotSample, for each row of the trajectory
 team.csv                 t and a TeamSample
 maps/1.bt, …             each map that came in flight; a `map` event names it
+coverage.csv             with a sensor: t, robot, its map's share of the flyable space, and free m³
+found/NAME.bt            each robot's own map at the end
+found/growth.npz         a Growth: when the team first saw each part of the site
 events.jsonl             one Event a line
 summary.json             a Summary; written last, so a run that was killed has none
 """
@@ -14,7 +17,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +31,7 @@ from multiexplore_ros.formats.run_types import Event, RobotSample, Summary, Team
 from multiexplore_ros.formats.scenario import Scenario, load_scenario, save_scenario
 
 if TYPE_CHECKING:
+    from multiexplore_ros.formats._growth import Growth
     from multiexplore_ros.core.vectors import Floats
     from multiexplore_ros.core.world.voxels import Voxels
 
@@ -38,7 +42,8 @@ TRAJECTORY, TELEMETRY, TEAM = "trajectory.csv", "telemetry.csv", "team.csv"
 SCENARIO = "scenario/scenario.yaml"
 _WRITTEN = (MANIFEST, TRAJECTORY, SUMMARY, TELEMETRY, TEAM, EVENTS, SCENARIO, "scenario/map.bt")
 _MAPS = tuple(f"maps/{number + 1}.bt" for number in range(MAX_MAPS))
-_DERIVED = ("report.html", "flight.png")
+_COVERAGE, _FOUND, _GROWTH = "coverage.csv", "found", "found/growth.npz"
+_DERIVED = ("report.html", "flight.png", _COVERAGE, _GROWTH)
 _ROBOT_FORMAT = ",%.4g" * (len(RobotSample._fields) - 6) + ",%.3f" * 6 + "\n"
 _TEAM_FORMAT = ",%.5g" * len(TeamSample._fields) + "\n"
 
@@ -80,6 +85,8 @@ class FlightLog:
         if overwrite:  # the old scenario may be the one to fly: it is replaced, never deleted
             for name in (MANIFEST, SUMMARY, TRAJECTORY, TELEMETRY, TEAM, EVENTS, *_MAPS, *_DERIVED):
                 (folder / name).unlink(missing_ok=True)
+            for robot in scenario.robots:
+                (folder / _FOUND / f"{robot.name}.bt").unlink(missing_ok=True)
         save_scenario(scenario, (folder / SCENARIO).parent)
         self._about = {
             "version": VERSION,
@@ -94,7 +101,8 @@ class FlightLog:
         self._telemetry = Journal(folder / TELEMETRY, f"t,robot,{','.join(RobotSample._fields)}\n")
         self._team = Journal(folder / TEAM, f"t,{','.join(TeamSample._fields)}\n")
         self._events = Journal(folder / EVENTS)
-        self._map_names = iter(_MAPS)
+        self._map_names, self._names = iter(_MAPS), names
+        self._coverage: Journal | None = None
 
     def add_sample(
         self,
@@ -125,6 +133,17 @@ class FlightLog:
             write_bt(self.folder / name, voxels)
         return name
 
+    def _add_coverage(self, t: float, robot: int, share: float, volume: float) -> None:
+        if self._coverage is None:
+            self._coverage = Journal(self.folder / _COVERAGE, "t,robot,coverage,free_volume\n")
+        self._coverage.add(f"{t:.3f},{self._cells[robot]},{share:.4f},{volume:.1f}\n")
+
+    def _add_found(self, maps: Mapping[int, Voxels], growth: Growth) -> None:
+        (self.folder / _FOUND).mkdir(exist_ok=True)
+        for robot, voxels in maps.items():
+            write_bt(self.folder / _FOUND / f"{self._names[robot]}.bt", voxels)
+        np.savez_compressed(self.folder / _GROWTH, **growth._asdict())
+
     def add_events(self, events: Iterable[Event]) -> None:
         rows = (event._replace(t=round(event.t, 3))._asdict() for event in events)
         self._events.add("".join(json.dumps(row) + "\n" for row in rows))
@@ -132,6 +151,8 @@ class FlightLog:
     def close(self, summary: Summary) -> None:
         for journal in (self._trajectory, self._telemetry, self._team, self._events):
             journal.close()
+        if self._coverage is not None:
+            self._coverage.close()
         write_json(self.folder / SUMMARY, self._about | dataclasses.asdict(summary))
 
 

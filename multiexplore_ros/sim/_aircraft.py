@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from multiexplore_ros.formats.scenario import Scenario
 
 FULL_ENDURANCE = 600.0  # s of flight on a full battery, which turns an endurance into a charge
+YAW_LAG = 0.15  # s
 OFFBOARD_TIMEOUT = 1.0  # s for which a vehicle keeps the last setpoint of a dead controller
 
 
@@ -68,6 +69,9 @@ class Aircraft:
         self._commands = np.zeros((count, 0, 4, 3))
         self._delay, self._steps = round(airframe.delay / STEP), 0
 
+        self.yaws, self._wanted_yaws = np.zeros((2, count))  # rad
+        self._turning = False
+
         self._expose()
         self.measured_positions += bodies.bias
         if flying:
@@ -84,7 +88,20 @@ class Aircraft:
     @property
     def orientations(self) -> Floats:
         """Quaternions w, x, y, z."""
-        return self._bodies.orientations
+        w, x, y, z = self._bodies.orientations.T
+        c, s = np.cos(self.yaws / 2), np.sin(self.yaws / 2)
+        return np.column_stack([w * c - z * s, x * c + y * s, y * c - x * s, z * c + w * s])
+
+    def attitude(self, robot: int) -> Floats:
+        """The rotation (3, 3) from a vehicle's axes to the map's."""
+        w, x, y, z = self.orientations[robot].tolist()
+        return 2 * np.array(
+            [
+                [0.5 - y * y - z * z, x * y - w * z, x * z + w * y],
+                [x * y + w * z, 0.5 - x * x - z * z, y * z - w * x],
+                [x * z - w * y, y * z + w * x, 0.5 - x * x - y * y],
+            ]
+        )
 
     @property
     def down(self) -> NDArray[np.bool_]:
@@ -112,6 +129,11 @@ class Aircraft:
     def disarm(self, robot: int) -> None:
         """Stop the motors, even in the air."""
         self.modes[robot], self.motors_on[robot] = autopilot.OFF, False
+
+    def turn(self, robot: int, yaw: float, rate: float = 0.0) -> None:
+        """Face `yaw`, in rad. The turn follows with a lag, and does not disturb the flight."""
+        if self.modes[robot] == autopilot.FOLLOWING and math.isfinite(yaw + rate):
+            self._wanted_yaws[robot], self._turning = yaw + YAW_LAG * rate, True
 
     def land(self, robot: int, speed: float) -> None:
         """Descend in place at `speed` m/s, and disarm on contact."""
@@ -155,6 +177,9 @@ class Aircraft:
         drag, commands = self._airframe.level.drag, self._commands
         autopilot.steer(self._pilots, traces, self._steps, self._delay, bodies.wind, drag, commands)
         bodies.follow(commands)
+        if self._turning:
+            gaps = (self._wanted_yaws - self.yaws + math.pi) % math.tau - math.pi
+            self.yaws += gaps * self.motors_on * -math.expm1(-duration / YAW_LAG)
         self._steps += traces.shape[1] // TICKS_PER_STEP
         estimates, heights = self.measured_positions, self.positions[:, 2] - bodies.ground
         autopilot.watch(self._pilots, duration, estimates, self.velocities, heights, self.motors_on)
@@ -168,7 +193,9 @@ class Aircraft:
             places = starts - self.weather.errors
             places[:, 2] = np.maximum(places[:, 2], self._terrain.below(starts))
         else:
-            places = np.array(pads(starts.tolist(), scenario.world, scenario.parameters))
+            places = np.array(pads(starts.tolist(), scenario.given_world, scenario.parameters))
+            if scenario.belief is not None:  # which need not show what they stand on
+                places[:, 2] = starts[:, 2] - LEGS
             places[:, 2] = self._terrain.below(places + [0.0, 0.0, LEGS])
         return np.where(self._fixed[:, None], starts, places)
 

@@ -53,6 +53,9 @@ class SimulatedVehicle:
             self._trace += setpoint - self._last
         self._aircraft.streaming[self._robot] = True
 
+    def turn(self, now: float, yaw: float, rate: float) -> None:
+        self._aircraft.turn(self._robot, yaw, rate)
+
     def land(self, now: float, ground: float, speed: float) -> None:
         self._aircraft.land(self._robot, speed)
 

@@ -53,11 +53,12 @@ def first_miss(summary: Summary) -> str:
 def verdict(summary: Summary) -> str:
     states = Counter(target.state for target in summary.targets)
     aside = ", ".join(f"{states[state]} {state}" for state in WITHDRAWN if states[state])
-    parts = [
-        f"{summary.targets_visited} of {summary.targets_total} targets visited"
-        + (f" ({aside})" if aside else "")
-        + f" in {summary.mission_time:.1f} s"
-    ]
+    done = f"{summary.targets_visited} of {summary.targets_total} targets visited"
+    done += f" ({aside})" if aside else ""
+    if (share := summary.statistics.get("coverage")) is not None:
+        mapped = f"{100 * share:.1f}% of the flyable space mapped"
+        done = f"{done} and {mapped}" if summary.targets else mapped
+    parts = [f"{done} in {summary.mission_time:.1f} s"]
     if not summary.complete:
         parts.append(summary.reason or summary.ending)
     if summary.violations:

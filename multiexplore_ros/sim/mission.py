@@ -19,6 +19,7 @@ from multiexplore_ros.sim.visits import SCHEDULED
 if TYPE_CHECKING:
     from multiexplore_ros.core.planning.targets import Progress
     from multiexplore_ros.core.team import Telemetry
+    from multiexplore_ros.core.world.voxels import Voxels
     from multiexplore_ros.core.world.world import World
     from multiexplore_ros.formats.scenario import Scenario
 
@@ -60,6 +61,7 @@ class Mission:
         self._samples: deque[tuple[float, Sample]] = deque(maxlen=PRELUDE_SAMPLES)
         self._news: list[tuple[float, Callable[[float], None]]] = []
         self._clock = 0.0
+        self._found: dict[int, Voxels] = {}
 
     def time(self, clock: float) -> float:
         """Seconds into the mission; −∞ until it has begun."""
@@ -102,6 +104,14 @@ class Mission:
         event = Event(0.0, "", "map", "the map changed", {"file": file} if file else None)
         self._take(clock, lambda t: self.monitor.events.append(event._replace(t=t)))
 
+    def note_map(self, clock: float, robot: int, voxels: Voxels) -> None:
+        """Take a robot's own map, every few seconds and at the end. The last of each is saved."""
+        t = self.time(clock)
+        self._found[robot] = voxels
+        share, volume = self.monitor.note_map(t, robot, voxels)
+        if self.log and t >= 0:
+            self.log._add_coverage(t, robot, share, volume)
+
     def close(self, ending: str, reason: str = "") -> Summary:
         """Write the summary. `ending` is the monitor's, `time limit`, `interrupted` or `failed`."""
         self.monitor.conclude()
@@ -111,6 +121,8 @@ class Mission:
                 self._catch_up(self._clock + 0.001)
             self.note(self._clock, "", "end", summary.verdict)
             self._write_events()
+            if self.log and (coverage := self.monitor._coverage):
+                self.log._add_found(self._found, coverage.growth())
         finally:
             if self.log:
                 self.log.close(summary)

@@ -15,6 +15,7 @@ from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.formats.assignments import assignments
 from multiexplore_ros.formats.run_types import Event, Summary, TargetOutcome, TeamSample, Violation
 from multiexplore_ros.sim._airspace import ABSENT, STANDING, STEERED, Airspace
+from multiexplore_ros.sim._coverage import LEAST_COVERAGE, Coverage
 from multiexplore_ros.sim._landings import Dated, Landings
 from multiexplore_ros.sim._roster import EMPTY, TEXTS, Roster, reported_heights
 from multiexplore_ros.sim._terrain import Terrain
@@ -27,6 +28,7 @@ from multiexplore_ros.sim.visits import SCHEDULED, VISITED, WITHDRAWN, Visit, Vi
 if TYPE_CHECKING:
     from multiexplore_ros.core.planning.targets import Progress
     from multiexplore_ros.core.vectors import Floats
+    from multiexplore_ros.core.world.voxels import Voxels
     from multiexplore_ros.core.world.world import World
     from multiexplore_ros.formats.scenario import Scenario
 
@@ -60,6 +62,9 @@ class Monitor:
         self._positions = np.full((len(self._names), 3), math.nan)
         self._states = np.full(len(self._names), ABSENT)
         self._dismissed_at = math.inf
+        self._coverage: Coverage | None = None
+        self._exploring = False
+        self._explored_at = 0.0  # when a robot last had something left to see
         self._motion = Motion(len(self._names))
         self._spread = Spread(len(TeamSample._fields) + 2)  # and the mean and top tracking error
 
@@ -147,6 +152,13 @@ class Monitor:
             self._spread.add((*team, *_mean_and_top(tracking_errors, ids)))
         return team
 
+    def note_map(self, t: float, robot: int, voxels: Voxels) -> tuple[float, float]:
+        """Returns the share of the flyable space that a robot's map shows free, and its m³."""
+        coverage = self._coverage = self._coverage or Coverage(self._scenario)
+        if coverage.note(t, robot, voxels):
+            self.visits.progressed_at = max(self.visits.progressed_at, t)
+        return coverage.shares[robot], coverage.volumes[robot]
+
     def dismiss(self) -> None:
         """The mission is over, so the team may break up to land, even with targets left."""
         self._dismissed_at = min(self._dismissed_at, self.time)
@@ -172,17 +184,23 @@ class Monitor:
         known = {violation.kind for violation in self.rules.violations}
         self._add_dated((self.time, breach) for breach in breaches if breach.kind not in known)
 
-    def ending(self, stuck: Mapping[int, str | None] | None = None) -> tuple[str, str] | None:
+    def ending(
+        self, stuck: Mapping[int, str | None] | None = None, exploring: bool = False
+    ) -> tuple[str, str] | None:
         """FINISHED or STUCK with the reason, once the mission is over and those that left are down.
 
-        `stuck` has each planner's own reason, if it has one.
+        `stuck` has each planner's own reason, if it has one. A team is `exploring` while any of
+        its robots knows of something that is left to see.
         """
+        self._exploring = exploring
+        if exploring:
+            self._explored_at = self.time
         if self.time < SHORTEST_MISSION:
             return None
         if not self._roster.present.any():
             return STUCK, "every robot has crashed"
         unfinished = self.visits.unfinished
-        if not unfinished or not self._roster.members.any():
+        if not (unfinished or exploring) or not self._roster.members.any():
             if self.time <= self._roster.blocked_until and self._leavers_aloft():
                 return None
             return (FINISHED, "") if self._roster.members.any() else (STUCK, "every robot has left")
@@ -195,6 +213,7 @@ class Monitor:
         if not reasons and idle < self.patience:
             return None
         reasons = reasons or [self._describe(v) for v in unfinished if v.at <= self.time]
+        reasons = reasons or ["the map has stopped growing"]
         more = f"; and {len(reasons) - 3} more" if len(reasons) > 3 else ""
         return STUCK, f"no progress for {idle:.0f} s; {'; '.join(reasons[:3])}{more}"
 
@@ -209,6 +228,10 @@ class Monitor:
         complete = visited == total and self.time >= 0 and (ending == FINISHED or visited > 0)
         complete &= bool(self._roster.members.any())
         ends = [visit.ended for visit in self.visits.all if visit.ended is not None]
+        ends += [self._explored_at] * (self._explored_at > 0)
+        covered = self._covered()
+        if self._scenario.explore and not self._measured and not covered >= LEAST_COVERAGE:
+            complete, reason = False, reason or "part of the site was out of reach or out of sight"
         flown = max(min(self.time, self._dismissed_at), 0.0)
         summary = Summary(
             complete=complete,
@@ -258,14 +281,23 @@ class Monitor:
             "min_blind_descent_distance": self._airspace.least_to_drifter,
             "end_time": self.time,
         }
+        if self._scenario.explore:
+            figures["coverage"] = self._covered()
         return {k: float(f"{v:.5g}") if math.isfinite(v) else None for k, v in figures.items()}
+
+    def _covered(self) -> float:
+        """By the poorest map of those who are still with the team; NaN if one is missing."""
+        shares = self._coverage.shares if self._coverage else {}
+        members = np.flatnonzero(self._roster.members).tolist()
+        return float(np.min([shares.get(robot, math.nan) for robot in members] or [math.nan]))
 
     def _has_parted(self, roles: Iterable[str]) -> bool:
         """Whether a member has begun to land, at a time when it may."""
         if MISSION_ROLES.issuperset(roles):
             return False
         goes_on = self._sortie or not self._roster.members.all()
-        return self.time >= self._dismissed_at or (goes_on and not self.visits.unfinished)
+        is_done = not (self.visits.unfinished or self._exploring)
+        return self.time >= self._dismissed_at or (goes_on and is_done)
 
     def _leavers_aloft(self) -> list[int]:
         roster = self._roster

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 ASSEMBLY_TIMEOUT = 30.0  # s
 ASSEMBLY_FADES = 20  # mean lengths of a fade more
+MAP_STEPS = 25  # between the maps that are logged
 COMMAND_STEPS = 12  # between repeats of a command
 _LABELS = [role.label for role in Role]
 
@@ -92,6 +93,8 @@ class Simulation:
         if is_sampled:
             self.mission.sample(swarm.clock, self._sample())
             self._look_for_the_end()
+        if swarm.sensors is not None and swarm.living:
+            self._note_maps()
         swarm.fly()
 
     def end(self, ending: str, reason: str = "") -> None:
@@ -106,17 +109,34 @@ class Simulation:
         else:
             self._homecoming.land()
 
+    def _note_maps(self) -> None:
+        """One robot's map at a time, and all of them at the end."""
+        swarm = self.swarm
+        turn, wait = divmod(swarm.steps, MAP_STEPS)
+        due = [] if wait else [swarm.living[turn % len(swarm.living)]]
+        for robot in swarm.living if self.ending else due:
+            if mapper := swarm.robots[robot].mapper:
+                self.mission.note_map(swarm.clock, robot, mapper.voxels())
+
     def _look_for_the_end(self) -> None:
         swarm = self.swarm
         if self._homecoming is None:
             stuck = {robot: swarm.planners[robot].stuck for robot in swarm.living}
-            if ending := self.mission.monitor.ending(stuck):
+            exploring = any(swarm.planners[robot].exploring for robot in self._still_flying())
+            if ending := self.mission.monitor.ending(stuck, exploring):
+                for robot in swarm.living if self.scenario.explore else ():
+                    name, account = self.scenario.robots[robot].name, swarm.planners[robot].survey
+                    self.mission.note(swarm.clock, name, "survey", account)
                 self.end(*ending)
             elif self.time > 0 and self.mission.monitor.visits.unfinished:
                 if swarm.vehicles.down.all():
                     self.end(STUCK, "every robot has left the mission")
         if self._homecoming is not None and self._homecoming.update():
             self.ending = self.ending or self._outcome
+
+    def _still_flying(self) -> list[int]:
+        swarm = self.swarm
+        return [k for k in swarm.living if swarm.supervisors[k].phase.value not in operator.APART]
 
     def _launch(self) -> None:
         """Take off, assemble and settle; then begin the mission."""
@@ -136,6 +156,8 @@ class Simulation:
             if still or not self._sortie or now > self._assembled_at + operator.SETTLING_TIME:
                 swarm.command(Command.START)
                 self.mission.begin(now)
+                for planner in swarm.planners if scenario.explore else ():
+                    planner.explore(scenario.explore)
             return
         timeout = ASSEMBLY_TIMEOUT
         if self._sortie:

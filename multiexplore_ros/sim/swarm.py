@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from multiexplore_ros.core.connectivity.beacon import BEACON
 from multiexplore_ros.core.planning.astar import PathFinder
 from multiexplore_ros.core.team import TICKS_PER_UPDATE, UPDATE_PERIOD, Situation
+from multiexplore_ros.core.world.world import as_vec
 from multiexplore_ros.sim._air import Air
 from multiexplore_ros.sim._aircraft import Aircraft
 from multiexplore_ros.sim._robot import Robot
+from multiexplore_ros.sim._sensors import Sensors
 from multiexplore_ros.sim._vehicle import SimulatedVehicle
 from multiexplore_ros.sim.radio import Radio
 
@@ -29,11 +31,11 @@ _NO_BEACON = bytes(BEACON.itemsize)
 class Swarm:
     """A team that is switched on hovering at its starts or, unless `flying`, on its pads.
 
-    One step is `think` and then `fly`. Robots share nothing but the map and what the radio carries.
+    One step is `think` and then `fly`. Robots share nothing but the given map and what the radio carries.
     """
 
     def __init__(self, scenario: Scenario, seed: int, flying: bool = True) -> None:
-        count, finder = len(scenario.robots), PathFinder(scenario.world, scenario.parameters)
+        count, finder = len(scenario.robots), PathFinder(scenario.given_world, scenario.parameters)
         self.vehicles = Aircraft(scenario, seed, flying)
         self._traces = np.zeros((count, TICKS_PER_UPDATE, 4, 3))
         self._traces[:, :, 0] = self.vehicles.measured_positions[:, None]
@@ -50,13 +52,15 @@ class Swarm:
         self.steps = 0
 
         air = Air(scenario.radio, count, np.random.default_rng([seed, 3]))
-        self._beacon_radio, self._ballot_radio = (
+        self._beacon_radio, self._ballot_radio, self._map_radio = (
             Radio(scenario.radio, scenario.parameters.sensing_range, count, random, air)
-            for random in (np.random.default_rng([seed, k]) for k in (1, 2))
+            for random in (np.random.default_rng([seed, k]) for k in (1, 2, 11))
         )
         self._beacons = np.zeros(self._beacon_radio.size, BEACON)
         self._beacon_bytes = self._beacons.view(np.uint8).data  # records copy field by field
         self._ballots: list[Any] = [None] * self._ballot_radio.size
+        self._packets: list[Any] = [None] * self._map_radio.size
+        self.sensors = Sensors(scenario, seed) if scenario.maps else None
 
     @property
     def clock(self) -> float:
@@ -93,6 +97,9 @@ class Swarm:
     def think(self) -> list[Progress]:
         """One update of each robot. Returns the planners' events."""
         self._control()
+        if self.sensors is not None:
+            self._sense(self.sensors)
+            self._map()
         self._plan()
         return [event for robot in self.living for event in self.planners[robot].drain_progress()]
 
@@ -120,6 +127,26 @@ class Swarm:
         slot = self._beacon_radio.broadcast(self.vehicles.positions, sizes > 0, self.on_air, sizes)
         size = BEACON.itemsize
         self._beacon_bytes[slot * size : (slot + len(sent)) * size] = b"".join(sent)
+
+    def _sense(self, sensors: Sensors) -> None:
+        vehicles, now = self.vehicles, self.clock
+        for robot in self.living:
+            if sensors.due(now, robot) and vehicles.located[robot]:
+                attitude, believed = vehicles.attitude(robot), vehicles.measured_positions[robot]
+                scan = sensors.scan(robot, vehicles.positions, attitude)
+                self.robots[robot].sense(now, scan, as_vec(believed), attitude)
+
+    def _map(self) -> None:
+        slots, bounds = self._map_radio.deliver()
+        now, on_air = self.clock, self.on_air.tolist()
+        due = [self._packets[slot] for slot in slots[: bounds[-1]].tolist()]
+        sent: list[Any] = [None] * len(on_air)
+        for robot in self.living:
+            heard = due[bounds[robot] : bounds[robot + on_air[robot]]]
+            sent[robot] = self.robots[robot].map(now, heard)
+        sizes = np.array([len(packet or b"") for packet in sent])
+        slot = self._map_radio.broadcast(self.vehicles.positions, sizes > 0, self.on_air, sizes)
+        self._packets[slot : slot + len(sent)] = sent
 
     def _plan(self) -> None:
         slots, bounds = self._ballot_radio.deliver()

@@ -79,7 +79,7 @@ class Sortie:
         self._steering = False  # the vehicle is to follow the controller's setpoints
         self._climb: Climb | None = None
         self._descent: Descent | None = None  # while the guard steers a landing
-        self._why_landing = ""
+        self._why_landing = self._notice = ""  # the second is what limits a mission that goes on
         self._mission_wanted = self._in_mission = self._held = self._picked_up = False
         self.objections: Callable[[], list[str]] = list  # further reasons not to take off
         self._landing_wanted = False  # before the vehicle has reported
@@ -238,7 +238,8 @@ class Sortie:
         signs = self._controller.signs
         if signs & Sign.LEAVING:
             return f"leaving, with {self._senses.endurance:.0f} s of flight left"
-        return self._controller.policy_problem or ("going home" if signs & Sign.HOMING else "")
+        trouble = self._controller.policy_problem or self._notice
+        return trouble or ("going home" if signs & Sign.HOMING else "")
 
     def _ends_mission(self, now: float) -> bool:
         """Land if the planner is done. One that leaves alone waits until it relays for nobody."""

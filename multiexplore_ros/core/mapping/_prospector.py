@@ -91,7 +91,9 @@ class Prospector:
 
     def _watch(self, dt: float, frontier: Numbers, solid: World, members: Records) -> None:
         """Teammates count too, or each robot would have to try what one could not see."""
-        flying = members[(members["presence"] == Presence.PRESENT) & (members["mode"] == Mode.MISSION)]
+        flying = members[
+            (members["presence"] == Presence.PRESENT) & (members["mode"] == Mode.MISSION)
+        ]
         shares = [dt / self._patience(robot) for robot in flying["robot"].tolist()]
         eyes = np.ascontiguousarray(flying["position"])
         watch(self._tiles, frontier, solid.obstacles, eyes, np.array(shares, float))

@@ -90,8 +90,11 @@ def first_solid(solid: NDArray[np.uint8], start: Vec, direction: Vec, length: fl
     x, y = stepper(start[0], direction[0], 0), stepper(start[1], direction[1], 1)
     z = stepper(start[2], direction[2], 2)
     i, j, k, u, v, w = int(start[0]), int(start[1]), int(start[2]), x.due, y.due, z.due
-    while (due := min(u, min(v, w))) < end:
-        a, b, c = -np.int64(u == due), -np.int64(v == due), -np.int64(w == due)
+    while True:
+        due = min(u, min(v, w))
+        if due >= end:
+            break
+        a, b, c = 0 - (u == due), 0 - (v == due), 0 - (w == due)
         u, v, w = u + (x.period & a), v + (y.period & b), w + (z.period & c)
         i, j, k = i + (x.sign & a), j + (y.sign & b), k + (z.sign & c)
         if is_occupied(solid[np.uint64(i), np.uint64(j), np.uint64(k)]):
@@ -158,11 +161,14 @@ def _cast(grid: Grid, start: Vec, direction: Vec, length: float, stamp: int) -> 
     x, y = stepper(start[0], direction[0], 0), stepper(start[1], direction[1], 1)
     z = stepper(start[2], direction[2], 2)
     i, j, k, u, v, w = int(start[0]), int(start[1]), int(start[2]), x.due, y.due, z.due
-    while (due := min(u, min(v, w))) < end:
+    while True:
+        due = min(u, min(v, w))
+        if due >= end:
+            break
         p, q, r = np.uint64(i), np.uint64(j), np.uint64(k)
         if (cells[p, q, r, 1] != stamp) & (cells[p, q, r, 0] != LEAST_ODDS):
             _miss(grid, i, j, k, stamp)
-        a, b, c = -np.int64(u == due), -np.int64(v == due), -np.int64(w == due)
+        a, b, c = 0 - (u == due), 0 - (v == due), 0 - (w == due)
         u, v, w = u + (x.period & a), v + (y.period & b), w + (z.period & c)
         i, j, k = i + (x.sign & a), j + (y.sign & b), k + (z.sign & c)
 

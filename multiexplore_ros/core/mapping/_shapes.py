@@ -162,7 +162,8 @@ def _renew(layer: Layer, block: Index, lumps: Lumps, rows: Lumps) -> bool:
 @batch_kernel
 def reshape(grid: Grid, shapes: Shapes, blocks: NDArray[np.int64]) -> None:
     """Bring some blocks (n, 3) up to date."""
-    shut, solid = np.empty((LUMPS,) * 3, np.uint8), np.empty((LUMPS,) * 3, np.uint8)
+    shape = (LUMPS, LUMPS, LUMPS)
+    shut, solid = np.empty(shape, np.uint8), np.empty(shape, np.uint8)
     rows = np.empty((LUMPS, LUMPS), np.uint8)
     for n in range(len(blocks)):
         block = (blocks[n, 0], blocks[n, 1], blocks[n, 2])

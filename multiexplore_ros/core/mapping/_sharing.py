@@ -95,7 +95,9 @@ class Sharing:
         if not parts:
             return None
         identity = self._identity
-        data = _HEADER.pack(PROTOCOL_VERSION, identity.robot, identity.fleet, self._layout, *position)
+        data = _HEADER.pack(
+            PROTOCOL_VERSION, identity.robot, identity.fleet, self._layout, *position
+        )
         data += b"".join(parts)
         data += _CHECKSUM.pack(zlib.crc32(data))
         self._credit -= len(data) + OVERHEAD
@@ -181,7 +183,9 @@ class Sharing:
             most = BLOCK**3 if kind == _OF_BLOCK else 4 * MOST_VERSIONS
             content = _inflate(body[at - size : at], most)
             if kind == _OF_BLOCK:
-                sound = len(content) == most and number < blocks and content.max() <= LAST_GENERATION
+                sound = (
+                    len(content) == most and number < blocks and content.max() <= LAST_GENERATION
+                )
             else:
                 sound = len(content) % 4 == 0 and number + len(content) // 4 <= blocks
             if not sound or kind not in (_OF_BLOCK, _OF_VERSIONS):

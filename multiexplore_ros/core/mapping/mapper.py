@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -100,7 +99,9 @@ class Mapper:
         """Take the controller's latest report."""
         keep = self._kept_off + 2 * situation.margin  # the margin in height is the wider
         is_first, self._situation, self._observed = self._situation is None, situation, now
-        if is_first or (situation.mode != Mode.MISSION and keep > self._presumed and self._at_start()):
+        if is_first or (
+            situation.mode != Mode.MISSION and keep > self._presumed and self._at_start()
+        ):
             self._presumed = keep + self._grid.resolution / 2
             for member in self._team:
                 presume_start(self._grid, member, self._presumed)
@@ -112,7 +113,11 @@ class Mapper:
 
     def insert(self, now: float, scan: Scan, origin: Vec, rotation: Floats) -> None:
         """Take a scan from `origin`. `rotation` (3, 3) turns the sensor's axes into the map's."""
-        sensor, origin, rotation = self._sensor, as_vec(origin), np.array(rotation, float, order="C")
+        sensor, origin, rotation = (
+            self._sensor,
+            as_vec(origin),
+            np.array(rotation, float, order="C"),
+        )
         if sensor is None or self._situation is None:  # it could not tell teammates from walls
             return
         scan = Scan(*(np.require(array, np.float32, "CW") for array in scan))
@@ -148,7 +153,9 @@ class Mapper:
             self.dropped["map_out_of_contact"] += 1
             return
         members = situation.members
-        others = members[(members["presence"] == Presence.PRESENT) & (members["robot"] != packet.sender)]
+        others = members[
+            (members["presence"] == Presence.PRESENT) & (members["robot"] != packet.sender)
+        ]
         relays = any(
             self._hears(here, place) and not self._hears(place, packet.position)
             for place in map(as_vec, others["position"].tolist())
@@ -230,7 +237,7 @@ class Mapper:
             shapes.altered[:] = False
             self._solid = self._sketch(solid_boxes(self._grid, shapes))
             self._prospector.note(altered)
-        if self.region is None or self._sensor is None:
+        if self.region is None or self._sensor is None or self._identity.fixed:
             return Prospects(region=self.region)
         robot, solid = self._identity.robot, self._solid.world
         return self._prospector.search(dt, solid, situation, robot, self.region, seen)
@@ -259,4 +266,4 @@ def warm_up() -> None:
         packet = mapper.step(0.0)
     other.receive(0.0, packet or b"")
     other.voxels()
-    dataclasses.replace(one._solid).world.clearance(here, 1.0)
+    one._solid.world.clearance(here, 1.0)

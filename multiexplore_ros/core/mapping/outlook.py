@@ -33,7 +33,9 @@ class Sketch:
     @cached_property
     def world(self) -> World:
         site, no_cells = self.site, Voxels(self.resolution, np.zeros((0, 4), np.int32))
-        world = World((site.low, site.high), (), None, True, site.landing_zones, site.no_landing_zones)
+        world = World(
+            (site.low, site.high), (), None, True, site.landing_zones, site.no_landing_zones
+        )
         world.voxels = no_cells  # tells a landing how rough a level surface may be
         world.obstacles = build_tree(self.boxes * self.resolution)
         return world

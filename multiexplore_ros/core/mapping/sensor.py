@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core.declaration import SettingError, accept_all, declare
+from multiexplore_ros.core.vectors import Floats, Vec
 
 KINDS = ("lidar", "depth")
 
@@ -86,6 +87,11 @@ class Sensor:
         about_y = [[math.cos(p), 0, math.sin(p)], [0, 1, 0], [-math.sin(p), 0, math.cos(p)]]
         about_z = [[math.cos(y), -math.sin(y), 0], [math.sin(y), math.cos(y), 0], [0, 0, 1]]
         return np.asarray(np.array(about_z) @ np.array(about_y) @ np.array(about_x), float)
+
+    def placed(self, position: Vec, attitude: Floats) -> tuple[Vec, Floats]:
+        """Its origin, and the rotation from its axes to the map's, on a vehicle in this pose."""
+        x, y, z = (position + attitude @ (self.x, self.y, self.z)).tolist()
+        return (x, y, z), attitude @ self.mounting
 
 
 class Scan(NamedTuple):

@@ -171,6 +171,8 @@ class Allocation:
             dwell=target.dwell,
             cruise_speed=target.cruise_speed,
             expires_in=max(lot.deadline - now, 1e-3),
+            heading=target.heading,
+            look_at=target.look_at,
         )
 
     def _overtake(self, offer: Offer) -> None:

@@ -40,10 +40,13 @@ class Offer(NamedTuple):
     bid: float = NO_BID  # s; the least so far
     bidder: int = NOBODY  # int16
     voters: int = 0  # bit i is set once robot i has had its say
+    heading: float | None = None  # degrees
+    look_at: Vec | None = None
 
     def target(self) -> Target:
         """The target on offer."""
-        return Target(self.position, self.dwell, self.id, self.cruise_speed, self.expires_in)
+        terms = self.dwell, self.id, self.cruise_speed, self.expires_in
+        return Target(self.position, *terms, self.heading, self.look_at)
 
 
 class Ballot(NamedTuple):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import TYPE_CHECKING
 
 from multiexplore_ros.core.planning._homing import Homing
+from multiexplore_ros.core.planning._survey import Survey
 from multiexplore_ros.core.planning.astar import HemmedIn, NoPath
 from multiexplore_ros.core.planning.bids import prime_bid
 from multiexplore_ros.core.planning.members import in_role, stations, teammates
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 
 _PLANS_PER_UPDATE = 8  # a long run of unreachable targets must not silence the planner
 _RETRY_PERIOD = 1.0  # s between the plans of a robot that is hemmed in
+_BLOCKED_PATIENCE = 30.0  # s for which a live map may bar a target before that is rejected
+_SURVEY_BID = 1e9  # m added to an explorer's bid, so that every person's target goes first
 _IDLE = Directive()
 
 
@@ -34,6 +38,9 @@ class Explorer:
         self.visit: Visit | None = None
         self.regroup = Regroup(identity.robot, identity.fixed)
         self.homing = Homing(identity.robot, identity.fixed)
+        self.survey = Survey(identity.robot)
+        self.live = False  # the map keeps changing
+        self.looks_ahead = False  # its sensor is narrow, so it takes up a heading only at anchor
         self._identity = identity
         self._robot = identity.robot
         self._chart = chart
@@ -44,6 +51,8 @@ class Explorer:
         self._was_paused = False
         self._hemmed_in: str | None = None  # why the last plan could not leave the start
         self._retry_in = 0.0  # s
+        self._barred: tuple[Entry, float] | None = None  # by a live map, and since when
+        self._clock = 0.0  # s
 
     @property
     def stuck(self) -> str | None:
@@ -60,7 +69,8 @@ class Explorer:
 
     def update(self, now: float, dt: float, situation: Situation, busy: bool = False) -> None:
         """Go on by dt seconds. The robot is `busy` if it has targets, or expects some."""
-        self.homing.update(dt, self._chart, situation, busy)
+        self._clock += max(dt, 0.0)
+        self.homing.update(dt, self._chart, situation, busy or self.survey.busy)
         self._turn_to(self.homing.queue if self.homing.homeward else self._targets)
         is_anchor = self.visit is not None and self.visit.anchored
         self.regroup.update(dt, self._chart, situation, free=not is_anchor)
@@ -70,24 +80,47 @@ class Explorer:
         self._retry_in -= dt
         if may_travel and self.visit is None and self._retry_in <= 0:
             self._begin(situation)
+        if self.survey.region is not None:
+            self._explore(now, dt, situation, may_travel)
         self._take_part(now, situation)
         directive = self._direct()
         if self.homing.signs:
             directive = directive._replace(signs=int(self.homing.signs))
+        if self.visit is not None and (self.visit.anchored or not self.looks_ahead):
+            directive = directive._replace(heading=self.visit.heading(situation))
         if directive != self.directive:
             self.directive = directive
 
     def move_to(self, chart: Chart, situation: Situation | None) -> None:
-        """Change to a new map."""
-        self._chart, self.regroup.journey = chart, None
-        if self.visit is None or situation is None or self.visit.anchored:
+        """Change to a new map. Every journey that it does not block goes on."""
+        self._chart = chart
+        if situation is None:
             return
-        self.visit.recovery.retreat = None
+        retreat = self.visit.recovery.retreat if self.visit else None
+        for journey in (self.regroup.journey, self.homing.journey, self.survey.journey, retreat):
+            with contextlib.suppress(NoPath):  # it stalls, and each has its remedy for that
+                if journey is not None:
+                    journey.move_to(chart, situation)
+        if self.visit is None or self.visit.anchored:
+            return
         try:
             self.visit.journey.move_to(chart, situation)
         except NoPath as error:
             if self.visit.entry is self._queue.head:
                 self._fail(self.visit.entry, error, "the map changed: ")
+
+    def _explore(self, now: float, dt: float, situation: Situation, may_travel: bool) -> None:
+        """An exploring prime keeps the election open, and yields to a person's target."""
+        survey, election = self.survey, self._election
+        if self.homing.homeward or self.homing.leaving:
+            survey.end("was called off")
+        free = may_travel and self._queue.head is None
+        survey.update(dt, self._chart, situation, free, self._is_prime and self.visit is None)
+        if self._is_prime and self.visit is None:
+            if survey.stalled or survey.journey is None or election.bid < _SURVEY_BID:
+                self._step_down()
+            elif election.won:
+                election.invite(now)
 
     def _turn_to(self, queue: TargetQueue) -> None:
         if queue is not self._queue:
@@ -107,6 +140,8 @@ class Explorer:
             except NoPath as error:
                 self._fail(entry, error)
             else:
+                self._barred = None
+                self._step_down()  # from exploring
                 self._queue.mark(entry, TargetState.TRAVELING)
                 return
 
@@ -170,10 +205,10 @@ class Explorer:
         else:
             election.postpone_claim()
 
-        travels = visit is not None and not visit.anchored
+        travels = not visit.anchored if visit else self.survey.journey is not None
         is_candidate = travels and situation.mode == Mode.MISSION and not self.regroup.stuck
         if election.open:
-            if visit and is_candidate and not election.won and not election.has_bid:
+            if is_candidate and not election.won and not election.has_bid:
                 election.vote(now, self._bid(situation, visit))
             elif visit or self._queue.head is None or situation.mode != Mode.HOLD:
                 election.vote(now)  # else the mission is about to start, and this robot will bid
@@ -186,7 +221,9 @@ class Explorer:
         if visit and not self._is_prime:
             visit.recovery.retreat = None
 
-    def _bid(self, situation: Situation, visit: Visit) -> float:
+    def _bid(self, situation: Situation, visit: Visit | None) -> float:
+        if visit is None:
+            return _SURVEY_BID + self.survey.bid
         journey = visit.journey
         remaining = math.fsum(journey.path.remaining(situation.point))
         bid = prime_bid(self._chart.parameters, situation, self._robot, journey.goal, remaining)
@@ -212,6 +249,9 @@ class Explorer:
         escort = self.homing.journey
         if escort is not None and not self.regroup.paused:
             return Directive(role, escort.path, escort.goal, self._speed, lead=True)
+        if visit is None and (survey := self.survey.journey) is not None:
+            role = Role.PRIME_TRAVELER if self._is_prime else Role.SECONDARY_TRAVELER
+            return Directive(role, survey.path, survey.goal, speed, lead=self._is_prime)
         if visit is None:
             return _IDLE
         if self._paused:
@@ -219,8 +259,11 @@ class Explorer:
         return Directive(role, path, target, speed, lead=self._is_prime)
 
     def _fail(self, entry: Entry, error: NoPath, context: str = "") -> None:
-        """A map that shows the drone itself as an obstacle must not cost it its whole queue."""
-        if not isinstance(error, HemmedIn):
+        """Neither a stray scan, nor a map that shows the drone itself, must cost it a target."""
+        if self._barred is None or self._barred[0] is not entry:
+            self._barred = entry, self._clock
+        may_reopen = self.live and self._clock - self._barred[1] < _BLOCKED_PATIENCE
+        if not (may_reopen or isinstance(error, HemmedIn)):
             self._reject(entry, f"{context}{error}")
             return
         self._hemmed_in, self._retry_in = str(error), _RETRY_PERIOD

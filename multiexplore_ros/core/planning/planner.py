@@ -18,8 +18,10 @@ from multiexplore_ros.core.planning.members import teammates
 from multiexplore_ros.core.planning.queue import MAX_QUEUE, Entry, TargetQueue
 from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
 from multiexplore_ros.core.team import MISSING_AGE, Directive, Identity, Mode, Role, Sign, Situation
+from multiexplore_ros.core.world.world import as_vec
 
 if TYPE_CHECKING:
+    from multiexplore_ros.core.mapping.outlook import Outlook, Region
     from multiexplore_ros.core.parameters import Parameters
     from multiexplore_ros.core.planning.astar import PathFinder
     from multiexplore_ros.core.planning.ballot import Ballot, Offer
@@ -59,7 +61,7 @@ class Planner:
         self._situation: Situation | None = None
         self._observed_at = self._counted_until = -math.inf
         self._wake = math.inf  # `step` has nothing to do before this
-        self._ids_assigned = 0
+        self._ids_assigned = self._maps = 0
 
     @property
     def role(self) -> Role:
@@ -82,6 +84,21 @@ class Planner:
         return self._explorer.stuck
 
     @property
+    def region(self) -> Region | None:
+        """The box that is being explored, in which this robot's mapper must find frontiers."""
+        return self._explorer.survey.region
+
+    @property
+    def exploring(self) -> bool:
+        """Whether this robot knows of something in the region that is left to see."""
+        return self._explorer.survey.busy
+
+    @property
+    def survey(self) -> str:
+        """What the present or the last exploration covered, and what it could not reach."""
+        return self._explorer.survey.outcome
+
+    @property
     def dropped(self) -> dict[str, int]:
         """Ballots refused, by reason."""
         return self._exchange.dropped
@@ -89,7 +106,8 @@ class Planner:
     @property
     def revision(self) -> int:
         """Grows whenever the snapshot needs saving again."""
-        return self._queue.revision + self._allocation.waiting.revision
+        survey = self._explorer.survey
+        return self._queue.revision + self._allocation.waiting.revision + survey.revision
 
     def append(self, now: float, target: Target) -> str:
         """Queue a target and return its id. A target that was given before is not queued again."""
@@ -132,7 +150,34 @@ class Planner:
     def set_world(self, world: World, finder: PathFinder | None = None) -> None:
         """Change the map. A path that it blocks is planned again."""
         self._chart = Chart(self._chart.parameters, world, finder)
+        self._maps += 1
+        self._explorer.live |= self._maps > 1
         self._explorer.move_to(self._chart, self._situation)
+        self._wake = -math.inf
+
+    def see(self, outlook: Outlook) -> None:
+        """Take the mapper's latest report."""
+        explorer = self._explorer
+        explorer.live, explorer.looks_ahead = True, not math.isnan(outlook.gaze)
+        if outlook.solid is not None and outlook.solid.world is not self._chart.world:
+            self.set_world(outlook.solid.world)
+        explorer.survey.see(outlook)
+
+    def explore(self, region: Region | None = None) -> None:
+        """Map a box (min, max), or the whole geofence, whenever this robot has no target."""
+        world = self._chart.world
+        low, high = map(as_vec, region or (world.low, world.high))
+        for k, axis in enumerate("xyz"):
+            if not max(low[k], world.low[k]) < min(high[k], world.high[k]):
+                raise InputError(
+                    f"{axis} from {low[k]:g} to {high[k]:g} holds none of the geofence"
+                )
+        self._explorer.survey.begin((low, high))
+        self._wake = -math.inf
+
+    def stop_exploring(self) -> None:
+        """Leave the rest of the region unseen."""
+        self._explorer.survey.end("was stopped")
         self._wake = -math.inf
 
     def observe(self, now: float, situation: Situation) -> None:
@@ -142,6 +187,7 @@ class Planner:
             before is None
             or self._queue.head is not None
             or self.directive.signs
+            or self.region is not None
             or situation.missing
             or situation.missing != before.missing
             or situation.present != before.present
@@ -194,6 +240,7 @@ class Planner:
             "robot": self._identity.robot,
             "queue": self._queue.snapshot(now),
             "offers": self._allocation.snapshot(now),
+            **({"region": [list(corner) for corner in self.region]} if self.region else {}),
         }
 
     def restore(self, now: float, snapshot: dict[str, Any]) -> None:
@@ -207,6 +254,8 @@ class Planner:
             trial = TargetQueue(identity.robot)  # so that a damaged snapshot changes nothing
             trial.restore(now, snapshot["queue"])
             Allocation(identity.robot, 0.0, trial).restore(now, snapshot["offers"])
+            if "region" in snapshot:
+                self.explore(snapshot["region"])
         except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             cause = str(error) if isinstance(error, InputError) else f"they are damaged ({error!r})"
             raise InputError(f"the saved targets cannot be restored: {cause}") from error

@@ -155,6 +155,7 @@ class TargetQueue:
                     "dwell": _finite_or_none(entry.target.dwell),
                     "cruise_speed": entry.target.cruise_speed,
                     "expires_in": _finite_or_none(max(entry.deadline - now, 1e-3)),
+                    **_facing(entry.target),
                 }
                 for entry in self
             ],
@@ -191,6 +192,12 @@ def _check_length(length: int) -> None:
 
 def _is_same_visit(a: Target, b: Target) -> bool:
     return a.id == b.id and a.position == b.position
+
+
+def _facing(target: Target) -> dict[str, Any]:
+    if target.look_at is not None:
+        return {"look_at": list(target.look_at)}
+    return {} if target.heading is None else {"heading": target.heading}
 
 
 def _finite_or_none(value: float) -> float | None:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.team import Situation
 
 DWELL_SURPLUS = 0.15  # s, so that a log sampled at 10 Hz shows the whole dwell
+_HEADING_STEP = math.radians(1)
 _ADRIFT_TIMEOUT = 3.0  # s outside the ball, after which an anchor travels back
 
 
@@ -45,6 +46,15 @@ class Visit:
     def is_adrift(self) -> bool:
         """Whether this anchor has been out of its ball for long, with no operator flying it."""
         return self._adrift > _ADRIFT_TIMEOUT
+
+    def heading(self, situation: Situation) -> float:
+        """Which way the target has the vehicle face, in rad; NaN if any way will do."""
+        target = self.entry.target
+        if target.look_at is not None:
+            x, y = (target.look_at[k] - situation.point[k] for k in range(2))
+            if math.hypot(x, y) > situation.margin:  # rounded, since each change is a message
+                return round(math.atan2(y, x) / _HEADING_STEP) * _HEADING_STEP
+        return math.nan if target.heading is None else math.radians(target.heading)
 
     def has_arrived(self, situation: Situation) -> bool:
         """Whether the vehicle and the point that it follows are both well inside the ball."""
