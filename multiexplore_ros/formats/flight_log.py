@@ -31,9 +31,9 @@ from multiexplore_ros.formats.run_types import Event, RobotSample, Summary, Team
 from multiexplore_ros.formats.scenario import Scenario, load_scenario, save_scenario
 
 if TYPE_CHECKING:
-    from multiexplore_ros.formats._growth import Growth
     from multiexplore_ros.core.vectors import Floats
     from multiexplore_ros.core.world.voxels import Voxels
+    from multiexplore_ros.formats._growth import Growth
 
 VERSION = 1
 MAX_MAPS = 50  # a mapper may publish one every second

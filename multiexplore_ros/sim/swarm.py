@@ -31,7 +31,7 @@ _NO_BEACON = bytes(BEACON.itemsize)
 class Swarm:
     """A team that is switched on hovering at its starts or, unless `flying`, on its pads.
 
-    One step is `think` and then `fly`. Robots share nothing but the given map and what the radio carries.
+    One step is `think` and then `fly`. Robots share only the given map and the radio.
     """
 
     def __init__(self, scenario: Scenario, seed: int, flying: bool = True) -> None:

@@ -261,8 +261,11 @@ def test_a_new_map_changes_only_a_path_that_it_blocks(team):
 
     planner.set_world(World(BOUNDS, [((-4, 26, 0), (4, 34, 10))]))
     team.step()
+    assert team.last(id).state is TargetState.QUEUED  # a live map may yet reopen it
+    assert team.last(id).reason == "the map changed: (0, 30, 5) is inside an obstacle"
+    team.run(31)
     assert team.last(id).state is TargetState.REJECTED
-    assert team.last(id).reason.startswith("the map changed")
+    assert team.last(id).reason.endswith("is inside an obstacle")
 
 
 @pytest.mark.parametrize("hollow", [False, True])

@@ -55,7 +55,7 @@ def _borders(tiles: Tiles, ways: Ways, tile: int) -> bool:
 
 @batch_kernel
 def find_frontiers(tiles: Tiles, appetite: Appetite, ways: Ways) -> tuple[Numbers, Floats, float]:
-    """The frontier's tiles, each one's share of its pocket in m³, and the m³ of the pockets left."""
+    """The frontier's tiles, each one's share of its pocket in m³, and the m³ that are left."""
     taken = np.zeros(len(tiles.kinds), np.bool_)
     pocket = np.empty(len(tiles.kinds), np.int32)
     frontier, shares = np.empty(len(tiles.kinds), np.int64), np.empty(len(tiles.kinds))

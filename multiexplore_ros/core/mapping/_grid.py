@@ -95,9 +95,9 @@ def is_occupied(generation: int) -> bool:
 @kernel
 def believe(grid: Grid, i: int, j: int, k: int, occupied: bool) -> None:
     """Move a cell on to the next generation that says so, unless its present one does."""
-    generation = np.int64(grid.generations[i, j, k])
+    generation = grid.generations[i, j, k] + 0
     if generation == 0:
-        generation = np.int64(FIRST_OCCUPIED if occupied else FIRST_FREE)
+        generation = FIRST_OCCUPIED if occupied else FIRST_FREE
     elif is_occupied(generation) != occupied and generation < LAST_GENERATION:
         generation += 1
     else:

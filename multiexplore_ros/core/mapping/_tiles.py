@@ -1,4 +1,4 @@
-"""The geofence in tiles of a few cells: where a robot fits, and how far one tile is from another."""
+"""The geofence in tiles of a few cells: where a robot fits, and the ways between tiles."""
 
 from __future__ import annotations
 

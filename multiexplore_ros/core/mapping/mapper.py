@@ -87,7 +87,7 @@ class Mapper:
         return self._sharing.sent
 
     def report_problem(self, text: str) -> None:
-        """Say why a scan could not be inserted. That is the `problem`, should no good one follow."""
+        """Say why a scan could not be inserted. That is the `problem` until one can."""
         self._fault = text
 
     def voxels(self) -> Voxels:
@@ -120,7 +120,7 @@ class Mapper:
         )
         if sensor is None or self._situation is None:  # it could not tell teammates from walls
             return
-        scan = Scan(*(np.require(array, np.float32, "CW") for array in scan))
+        scan = Scan(*(np.require(array, np.float32, ["C", "W"]) for array in scan))
         optics = Optics(
             origin,
             rotation,

@@ -37,7 +37,7 @@ class Sketch:
             (site.low, site.high), (), None, True, site.landing_zones, site.no_landing_zones
         )
         world.voxels = no_cells  # tells a landing how rough a level surface may be
-        world.obstacles = build_tree(self.boxes * self.resolution)
+        world.obstacles = build_tree(self.boxes.astype(float) * self.resolution)
         return world
 
 

@@ -11,6 +11,7 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from multiexplore_ros.core.mapping.outlook import Outlook, Prospects, Region
 from multiexplore_ros.core.planning._tours import tour
@@ -30,6 +31,9 @@ from multiexplore_ros.core.world.world import as_vec
 if TYPE_CHECKING:
     from multiexplore_ros.core.team import Situation
     from multiexplore_ros.core.vectors import Floats, Records, Vec
+
+Numbers = NDArray[np.intp]
+Marks = NDArray[np.bool_]
 
 STRIKES = 3  # failures of a prime at one place, after which the team gives that place up
 REST = 12.0  # s for which a place is left alone after each
@@ -167,7 +171,7 @@ class Survey:
             known.strikes + strike,
         )
 
-    def _standing(self, chart: Chart, situation: Situation) -> tuple[Floats, Floats]:
+    def _standing(self, chart: Chart, situation: Situation) -> tuple[Marks, Marks]:
         """For each viewpoint: whether it has been given up, and whether it is resting."""
         spots, near = self._thought.places, 2 * chart.parameters.target_radius
         lost, resting = np.zeros((2, len(spots)), bool)
@@ -211,7 +215,7 @@ class Survey:
                 self._shun(chart, goal, True)
 
     def _choose(
-        self, chart: Chart, situation: Situation, wanted: Floats, prime: bool
+        self, chart: Chart, situation: Situation, wanted: Numbers, prime: bool
     ) -> int | None:
         prospects, speed = self._thought, chart.parameters.cruise_speed
         count, ways = len(prospects.places), np.minimum(prospects.ways, FAR)
@@ -239,7 +243,7 @@ class Survey:
         offsets /= np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-6)
         return np.asarray((np.linalg.norm(velocity) - offsets @ velocity) / 2)
 
-    def _taken(self, team: Records, wanted: Floats, own: Floats, prime: bool) -> Floats:
+    def _taken(self, team: Records, wanted: Numbers, own: Floats, prime: bool) -> Marks:
         """The viewpoints that a teammate is flying to, if it leads or is nearer."""
         prospects, taken = self._thought, np.zeros(len(wanted), bool)
         count = len(prospects.places)
@@ -252,7 +256,7 @@ class Survey:
             taken |= (prospects.ways[aim, wanted] < SAME) & ((theirs < own) | leads)
         return taken
 
-    def _detours(self, chart: Chart, team: Records, wanted: Floats) -> Floats:
+    def _detours(self, chart: Chart, team: Records, wanted: Numbers) -> Floats:
         """What it costs to leave the team for each viewpoint."""
         prospects = self._thought
         count = len(prospects.places)

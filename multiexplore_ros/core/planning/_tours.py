@@ -54,7 +54,7 @@ def _improve(first: Floats, ways: Floats, order: NDArray[np.int64]) -> bool:
 
 @batch_kernel
 def tour(first: Floats, ways: Floats) -> NDArray[np.int64]:
-    """A short order in which to visit all. It costs `first` to begin with each; `ways` is (n, n)."""
+    """A short order in which to visit all. `first` (n,) and `ways` (n, n) are the costs."""
     order = np.arange(len(first))
     for n in range(len(order)):
         best = n

@@ -9,7 +9,8 @@ from multiexplore_ros.core.planning.ballot import Ballot, Offer
 from multiexplore_ros.core.team import MAX_ROBOTS, NOBODY
 from multiexplore_ros.nodes.common._packets import unwrap, wrap
 
-# Each ends with the length of its set of voters, which follows. An offer's id takes the rest.
+# Each ends with the length of its set of voters, which follows. Then come the numbers of an
+# offer's aim (none, a heading, or a point) after their count, and its id takes the rest.
 _BALLOT = struct.Struct("<BIBI3fQh?dhB")
 _OFFER = struct.Struct("<BQB3dddddhB")
 
@@ -18,8 +19,10 @@ def encode(ballot: Ballot) -> bytes:
     protocol, fleet, sender, boot, position, *election, voters, offer = ballot
     data = _pack(_BALLOT, (protocol, fleet, sender, boot, *position, *election), voters)
     if offer is not None:
-        origin, serial, stage, id, position, *terms, voters = offer
-        data += _pack(_OFFER, (origin, serial, stage, *position, *terms), voters) + id.encode()
+        origin, serial, stage, id, position, *terms, voters, heading, look_at = offer
+        aim = look_at or (() if heading is None else (heading,))
+        data += _pack(_OFFER, (origin, serial, stage, *position, *terms), voters)
+        data += struct.pack(f"<B{len(aim)}d", len(aim), *aim) + id.encode()
     return wrap(data)
 
 
@@ -31,9 +34,12 @@ def decode(message: bytes) -> Ballot | None:
         )
         offer = None
         if rest:
-            (origin, serial, stage, u, v, w, *terms), id = _unpack(_OFFER, rest)
-            offer = Offer._make((origin, serial, stage, id.decode(), (u, v, w), *terms))
-    except (struct.error, ValueError):
+            (origin, serial, stage, u, v, w, *terms), rest = _unpack(_OFFER, rest)
+            aim = struct.unpack_from(f"<{rest[0]}d", rest, 1)
+            terms += {0: (None, None), 1: (*aim, None), 3: (None, aim)}[len(aim)]
+            id = rest[1 + 8 * len(aim) :].decode()
+            offer = Offer._make((origin, serial, stage, id, (u, v, w), *terms))
+    except (struct.error, ValueError, LookupError):
         return None
     return Ballot._make((protocol, fleet, sender, boot, (x, y, z), *election, offer))
 

@@ -236,6 +236,8 @@ def _facing(message: Any, prefix: str) -> tuple[float | None, Vec | None]:
 def _message_fields(values: Any, prefix: str) -> dict[str, Any]:
     """A message aborts the process on an integer in a float field, so each type is made exact."""
     fields = {prefix + name: value for name, value in values._asdict().items() if name != "offer"}
+    if isinstance(values, Offer):
+        fields |= _facing_fields(values, prefix)
     fields[prefix + "position"] = np.array(values.position, float)
     fields[prefix + "voters"] = _mask_bytes(values.voters)
     return {
@@ -247,4 +249,6 @@ def _message_fields(values: Any, prefix: str) -> dict[str, Any]:
 def _core_fields(message: msg.Ballot, kind: Any, prefix: str) -> dict[str, Any]:
     fields = {name: getattr(message, prefix + name) for name in kind._fields if name != "offer"}
     fields.update(position=tuple(fields["position"].tolist()), voters=_mask(fields["voters"]))
+    if kind is Offer:
+        fields["heading"], fields["look_at"] = _facing(message, prefix)
     return fields
