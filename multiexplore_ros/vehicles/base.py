@@ -21,6 +21,7 @@ class Pose(NamedTuple):
     orientation: Quaternion | None  # FLU body; None where only the position is tracked
     received: float  # s
     error: tuple[float, float] = (0.0, 0.0)  # m: its reported σ per level axis, and in height
+    stamp: float = math.nan  # s on its sender's ROS clock, if that may be this computer's
 
 
 class Control(Enum):
@@ -69,7 +70,11 @@ class VehicleState(NamedTuple):
 
 
 class Vehicle(Protocol):
-    """An aircraft that tracks setpoints. No call blocks; orders are repeated until confirmed."""
+    """An aircraft that tracks setpoints. No call blocks; orders are repeated until confirmed.
+
+    It may also have `turn(now, yaw, rate)`, in ENU rad and rad/s, which is called in each update
+    once a yaw is wanted. Until then it keeps the heading with which it took off.
+    """
 
     def update(self, now: float) -> VehicleState:
         """Carry on with the last order, and report. Called once every update period."""

@@ -8,6 +8,8 @@ import pytest
 
 pytest.importorskip("support.stand_ins", reason="needs ROS")
 
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import BatteryState
 from support.stand_ins import Autopilot, Crazyflie, Mocap, Tracker, read
 from support.stand_ins.solo import CRAZYFLIE, PX4, PX4_MOCAP, at_start, builder, fly
 
@@ -253,6 +255,50 @@ def test_a_crazyflie_reports_its_battery_a_tumble_and_the_emergency_stop(build):
     hangar.until(lambda: crazyflie.locked, 0.1)
 
 
+@pytest.mark.parametrize(
+    ("kind", "vehicle"), [(Tracker, {}), (Autopilot, PX4), (Crazyflie, CRAZYFLIE)]
+)
+def test_a_vehicle_keeps_its_heading_until_it_is_told_to_turn(build, kind, vehicle):
+    hangar = build(vehicle)
+    device, adapter = hangar.add(kind), hangar.crews[0].vehicle
+    device.yaw, device.heading = 1.0, math.pi / 2 - 1.0
+    hangar.await_ready()
+    adapter.turn(hangar.now, -2.0, 0.0)  # of an earlier flight
+    hangar.launch()
+    assert (device.yaw, device.yaw_rate) == pytest.approx((1.0, 0.0), abs=0.02)
+    for k in range(25):  # through west, where the angle wraps round
+        adapter.turn(hangar.now, math.remainder(2.5 + 0.04 * k, math.tau), 1.0)
+        hangar.run(0.04)
+    assert (device.yaw % math.tau, device.yaw_rate) == pytest.approx((3.5, 1.0), abs=0.045)
+    hangar.run(0.5)
+    assert (device.yaw % math.tau, device.yaw_rate) == pytest.approx((3.54, 0.0), abs=0.01)
+    assert at_start(hangar)
+
+
+def test_px4_with_a_sensor_reports_its_whole_attitude_or_none(build):
+    hangar = build(PX4, sensor={"kind": "lidar"})
+    autopilot, supervisor = hangar.add(Autopilot), hangar.crews[0].supervisor
+    hangar.run(0.2)
+    assert supervisor.state.pose.orientation is None
+    autopilot.heading, autopilot.tilt = 0.0, (0.2, 0.1)  # north, nose up, right side down
+    hangar.run(0.2)
+    forward, left, _ = Rotation.from_quat(supervisor.state.pose.orientation).as_matrix().T
+    assert forward == pytest.approx((0, math.cos(0.2), math.sin(0.2)), abs=1e-5)
+    assert left == pytest.approx((-1, 0, 0.1), abs=0.03)
+
+
+def test_a_battery_on_a_scale_of_100_is_named_on_the_ground_and_understood_in_the_air(build):
+    hangar = build({})
+    battery = hangar.add(Tracker).battery
+    battery.publish(BatteryState(percentage=10.0))
+    assert "/uav1/battery has a percentage of 10, but its scale is 0 to 1" in refusal(hangar)
+    battery.publish(BatteryState(percentage=1.01))
+    hangar.launch()
+    battery.publish(BatteryState(percentage=80.0))
+    hangar.run(1)
+    assert (hangar.crews[0].phase, hangar.crews[0].supervisor.state.battery) == (Phase.MISSION, 0.8)
+
+
 EXAMPLE = "multiexplore_ros.examples.velocity_vehicle:VelocityVehicle"
 
 
@@ -268,12 +314,15 @@ def test_an_adapter_is_found_by_its_class_or_an_entry_point(build, kind, tmp_pat
 
     def follow(message):
         tracker.track([math.nan] * 3, read(message.twist.linear))
+        tracker.yaw += 0.02 * message.twist.angular.z
 
     hangar.node.create_subscription(TwistStamped, "/uav1/cmd_vel", follow, 1)
     tracker = hangar.add(Tracker)
     hangar.launch().run(1)
-    assert at_start(hangar) and not tracker.setpoints
+    assert at_start(hangar) and not tracker.setpoints and not tracker.yaw
+    hangar.crews[0].vehicle.turn(hangar.now, 1.0, 0.0)
     hangar.land()
+    assert tracker.yaw == pytest.approx(1.0, abs=0.1)
     assert hangar.fastest_descent() < 0.9
 
 

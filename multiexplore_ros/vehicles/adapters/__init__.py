@@ -34,7 +34,12 @@ _REMEDIES = {
 
 
 def make_vehicle(
-    node: Node, name: str, settings: VehicleSettings, clock: Clock, frames: FrameTree
+    node: Node,
+    name: str,
+    settings: VehicleSettings,
+    clock: Clock,
+    frames: FrameTree,
+    senses: bool = False,
 ) -> Vehicle:
     """The adapter for robot `name`, with its topics on `node`. `clock` gives steady seconds."""
     from multiexplore_ros.vehicles.adapters.link import Link
@@ -45,7 +50,7 @@ def make_vehicle(
         if lacking:
             cause = f"{settings.kind!r} is no vehicle adapter: it lacks {', '.join(lacking)}"
             raise SettingError("vehicle.kind", cause)
-        vehicle: Vehicle = adapter(Link(node, name, settings, clock, frames))
+        vehicle: Vehicle = adapter(Link(node, name, settings, clock, frames, senses))
     return vehicle
 
 

@@ -13,9 +13,11 @@ from std_srvs.srv import Empty
 
 from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.vehicles._touchdown import FRESH_POSE, Stillness
+from multiexplore_ros.vehicles.adapters._turning import Turning
 from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link, put, xyz, xyzw
 from multiexplore_ros.vehicles.adapters.poses import MocapSource
 from multiexplore_ros.vehicles.base import Control, Every, Order, VehicleState
+from multiexplore_ros.vehicles.frames import from_yaw
 from multiexplore_ros.vehicles.mocap import MocapTracker
 
 CAN_FLY, IS_FLYING, IS_TUMBLED, IS_LOCKED = 8, 16, 32, 64  # bits of Status.supervisor_info
@@ -82,7 +84,7 @@ class CrazyswarmVehicle:
         self._land = _Request(link, Land, "land")
         self._emergency = _Request(link, Empty, "emergency")
         self._message, self._pace = FullState(), Every(1 / link.settings.setpoint_rate)
-        self._heading = self._source.heading()
+        self._heading, self._turning = self._source.heading(), Turning()
         self._order = Order.NONE
         self._ground = self._aim = self._duration = self._speed = 0.0
         self._stillness = Stillness()
@@ -115,20 +117,26 @@ class CrazyswarmVehicle:
 
     def engage(self, now: float) -> None:
         self._arm.forget()
+        self._turning.forget()
         self._order, self._heading = Order.ENGAGE, self._source.heading()
 
     def follow(self, now: float, setpoint: Floats) -> None:
         if self._order != Order.FOLLOW or not self._pace.due(now):
             return
-        message = self._message
-        position, velocity, acceleration, heading = self._source.localise(setpoint, self._heading)
+        message, turning = self._message, self._turning.at(now)
+        heading = self._heading if turning is None else from_yaw(turning[0])
+        position, velocity, acceleration, heading = self._source.localise(setpoint, heading)
         message.header.frame_id = self._source.frame
         message.header.stamp = self._node.get_clock().now().to_msg()
         put(message.pose.position, position)
         put(message.pose.orientation, heading)
         put(message.twist.linear, velocity)
+        put(message.twist.angular, (0.0, 0.0, turning[1] if turning else 0.0))  # of the body
         put(message.acc, acceleration)
         self._setpoints.publish(message)
+
+    def turn(self, now: float, yaw: float, rate: float) -> None:
+        self._turning.give(now, yaw, rate)
 
     def land(self, now: float, ground: float, speed: float) -> None:
         if self._order not in (Order.ENGAGE, Order.FOLLOW):

@@ -17,16 +17,22 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.core.world.world import as_vec
 from multiexplore_ros.vehicles._touchdown import Lowering
+from multiexplore_ros.vehicles.adapters._turning import Turning
 from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link, put
 from multiexplore_ros.vehicles.adapters.poses import MocapSource, OdometrySource
 from multiexplore_ros.vehicles.base import Control, Every, Order, VehicleState
+from multiexplore_ros.vehicles.frames import from_yaw
 
 RETRY_PERIOD = 0.2  # s
 REPORT_TIMEOUT = 2.0  # s
+_OVERFULL = 1.05  # a gauge may read this much of a full battery
 
 
 class GenericVehicle:
-    """A subclass may override `transmit`, to send setpoints in another form."""
+    """A subclass may override `transmit`, to send setpoints in another form.
+
+    `turning` is the yaw and its rate that go with the setpoint; None until a yaw is wanted.
+    """
 
     def __init__(self, link: Link) -> None:
         self._node = node = link.node
@@ -49,6 +55,8 @@ class GenericVehicle:
         self._pace, self._retry = Every(1 / link.settings.setpoint_rate), Every(RETRY_PERIOD)
         self._order, self._ordered = Order.ADOPT, 0.0
         self._heading = self.source.heading()
+        self._turning = Turning()
+        self.turning: tuple[float, float] | None = None
         self._last: Floats | None = None  # the setpoint last sent
         self._lowering: Lowering | None = None
         self._cut = False  # the motors were stopped from here, so no pilot flies
@@ -63,7 +71,7 @@ class GenericVehicle:
             control,
             self.source.pose,
             self.source.problem(now),
-            self._armed.silence(now, REPORT_TIMEOUT),
+            self._armed.silence(now, REPORT_TIMEOUT) or self._misscaled(control),
             self._details.get(control, ""),
             charge,
             endurance,
@@ -72,11 +80,15 @@ class GenericVehicle:
         )
 
     def engage(self, now: float) -> None:
+        self._turning.forget()
         self._give(now, Order.ENGAGE)
 
     def follow(self, now: float, setpoint: Floats) -> None:
         if self._order == Order.FOLLOW and self._pace.due(now):
-            self._send(setpoint.copy())
+            self._send(now, setpoint.copy())
+
+    def turn(self, now: float, yaw: float, rate: float) -> None:
+        self._turning.give(now, yaw, rate)
 
     def land(self, now: float, ground: float, speed: float) -> None:
         pose = self.source.pose
@@ -106,21 +118,33 @@ class GenericVehicle:
             self._order, self._last = Order.FOLLOW, None
         self._cut = self._cut and self._order == Order.STOP
         if self._order == Order.LAND and self._lowering is not None:
-            self._send(self._lowering.step(now, self.source.pose))
+            self._send(now, self._lowering.step(now, self.source.pose))
             if self._lowering.standing:
                 self.stop(now)
         elif self._last is None:
             self._heading = self.source.heading()
         return self._order.control
 
-    def _send(self, setpoint: Floats) -> None:
-        self._last = setpoint
+    def _misscaled(self, control: Control) -> str:
+        """Only on the ground: in the air a problem would end the flight with a blind landing."""
+        battery = self._battery.message
+        if control != Control.IDLE or battery is None or not battery.percentage > _OVERFULL:
+            return ""
+        return (
+            f"{self._battery.topic} has a percentage of {battery.percentage:.4g}, but its scale "
+            "is 0 to 1: divide it by 100"
+        )
+
+    def _send(self, now: float, setpoint: Floats) -> None:
+        self._last, self.turning = setpoint, self._turning.at(now)
         self.transmit(setpoint)
 
     def transmit(self, setpoint: Floats) -> None:
         """Publish one setpoint (4, 3), which is in `map`."""
         point = self._point
-        position, velocity, acceleration, heading = self.source.localise(setpoint, self._heading)
+        heading = self._heading if self.turning is None else from_yaw(self.turning[0])
+        position, velocity, acceleration, heading = self.source.localise(setpoint, heading)
+        put(point.velocities[0].angular, self.source.spin(self.turning[1] if self.turning else 0.0))
         put(point.transforms[0].translation, position)
         put(point.transforms[0].rotation, heading)
         put(point.velocities[0].linear, velocity)
@@ -134,7 +158,8 @@ def _gauge(battery: Any) -> tuple[float, float]:
     """The charge and the endurance, each NaN if unknown. A discharging current is negative."""
     if battery is None:
         return math.nan, math.nan
-    charge = battery.percentage if 0 <= battery.percentage <= 1 else math.nan
+    share = battery.percentage / (100 if battery.percentage > _OVERFULL else 1)
+    charge = min(share, 1.0) if 0 <= share <= _OVERFULL else math.nan
     left = battery.charge if battery.charge > 0 else battery.capacity * charge  # Ah
     measured = battery.current < 0 and (left > 0 or battery.capacity > 0)
     return charge, 3600 * left / -battery.current if measured else math.nan

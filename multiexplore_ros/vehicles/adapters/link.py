@@ -31,6 +31,7 @@ class Link(NamedTuple):
     settings: VehicleSettings
     clock: Clock
     frames: FrameTree
+    senses: bool = False  # it carries an obstacle sensor, so its poses need roll and pitch too
 
     def resolve(self, name: str) -> str:
         """The full name of one of the vehicle's topics or services."""

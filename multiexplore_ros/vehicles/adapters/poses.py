@@ -65,6 +65,10 @@ class PoseSource:
             back.orientation(heading),
         )
 
+    def spin(self, rate: float) -> Vec:
+        """A yaw rate in `map`, as an angular velocity in the vehicle's frame."""
+        return self.placement.inverse().vector((0.0, 0.0, rate)) if rate else ZERO
+
     def _place(self, frame: str) -> bool:
         try:
             self.frame, self.placement = frame or MAP, self._link.placement(frame)
@@ -99,6 +103,7 @@ class OdometrySource(PoseSource):
                     placement.orientation(orientation),
                     self._input.received,
                     _error(message.pose.covariance),
+                    message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec,
                 ),
             )
 

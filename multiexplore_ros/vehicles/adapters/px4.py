@@ -21,10 +21,11 @@ from px4_msgs.msg import (
 
 from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.vehicles._touchdown import Stillness, near_ground
+from multiexplore_ros.vehicles.adapters._turning import Turning
 from multiexplore_ros.vehicles.adapters.link import Link
 from multiexplore_ros.vehicles.adapters.px4_estimate import Estimate, listen, speak
 from multiexplore_ros.vehicles.base import Control, Every, Order, VehicleState
-from multiexplore_ros.vehicles.frames import ned_from_enu
+from multiexplore_ros.vehicles.frames import ned_from_enu, yaw_enu_from_ned
 
 ARMED = 2
 OFFBOARD, AUTO_LAND, DESCEND = 14, 18, 12
@@ -56,7 +57,7 @@ class Px4Vehicle:
         self._battery = listen(link, BatteryStatus, "battery_status")  # not in 1.14
         listen(link, VehicleCommandAck, "vehicle_command_ack", self._take_answer)  # nor this
         self._detector = listen(link, VehicleLandDetected, "vehicle_land_detected")  # from 1.16
-        self._estimate = Estimate(link)
+        self._estimate, self._turning = Estimate(link), Turning()
         self._stillness, self._ground = Stillness(), 0.0
         self._heartbeats = speak(link, OffboardControlMode, "offboard_control_mode")
         self._setpoints = speak(link, TrajectorySetpoint, "trajectory_setpoint")
@@ -96,6 +97,7 @@ class Px4Vehicle:
 
     def engage(self, now: float) -> None:
         self._beating_since, self._refusal = math.inf, ""
+        self._turning.forget()
         self._give(Order.ENGAGE)
 
     def follow(self, now: float, setpoint: Floats) -> None:
@@ -105,6 +107,9 @@ class Px4Vehicle:
         if self._status.message is not None and self._status.message.nav_state == OFFBOARD:
             message, (position, velocity, acceleration, jerk) = self._setpoint, setpoint.tolist()
             message.position[:], message.yaw = self._estimate.localise(position)
+            message.yawspeed = 0.0
+            if (turning := self._turning.at(now)) is not None:  # the conversion is its own inverse
+                message.yaw, message.yawspeed = yaw_enu_from_ned(turning[0]), -turning[1]
             message.velocity[:] = ned_from_enu(velocity)
             message.acceleration[:] = ned_from_enu(acceleration)
             message.jerk[:] = ned_from_enu(jerk)
@@ -112,6 +117,9 @@ class Px4Vehicle:
         if self._pulse.due(now):
             self._beating_since = min(self._beating_since, now)
             self._heartbeats.publish(self._heartbeat)
+
+    def turn(self, now: float, yaw: float, rate: float) -> None:
+        self._turning.give(now, yaw, rate)
 
     def land(self, now: float, ground: float, speed: float) -> None:
         """The heartbeat stops too, so that a lost command ends in PX4's offboard failsafe."""

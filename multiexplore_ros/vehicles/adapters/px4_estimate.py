@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from px4_msgs.msg import VehicleLocalPosition
+from px4_msgs.msg import VehicleAttitude, VehicleLocalPosition
 from rclpy.publisher import Publisher
 from rclpy.qos import qos_profile_sensor_data
 
@@ -14,12 +14,14 @@ from multiexplore_ros.core.vectors import ZERO, Vec
 from multiexplore_ros.vehicles._jumps import plus
 from multiexplore_ros.vehicles.adapters.link import Input, Link
 from multiexplore_ros.vehicles.adapters.poses import MAX_REACH, MocapSource
-from multiexplore_ros.vehicles.base import Pose
+from multiexplore_ros.vehicles.base import Pose, Quaternion
 from multiexplore_ros.vehicles.frames import (
     Placement,
     enu_from_ned,
     from_yaw,
+    is_rotation,
     ned_from_enu,
+    ned_wxyz_from_enu,
     yaw_enu_from_ned,
     yaw_of,
 )
@@ -67,14 +69,22 @@ class Estimate:
         self._yaw_ned = math.nan  # held through a flight
         self._input = listen(link, VehicleLocalPosition, "vehicle_local_position", self._take)
         self._mocap = MocapSource(link) if link.settings.uses_mocap else None
+        # The local position has a heading alone, which is enough for all but placing scans.
+        self._attitude = listen(link, VehicleAttitude, "vehicle_attitude") if link.senses else None
 
     def pose(self, now: float) -> tuple[Pose | None, str]:
         """The best pose, and why it may be missing or old."""
         self.jumped, self._unseen = plus(self.jumped, self._unseen), ZERO
         if self._mocap is not None:
-            return self._mocap.pose, self._mocap.problem(now)
+            pose = self._mocap.pose
+            if pose is not None and pose.orientation is None and self._attitude is not None:
+                pose = pose._replace(orientation=self._orientation(now))
+            return pose, self._mocap.problem(now)
         invalid = "PX4 has no valid position estimate" if self._invalid else ""
-        return self._own, self._input.silence(now, FRESH) or invalid
+        pose = self._own
+        if pose is not None and self._attitude is not None:
+            pose = pose._replace(orientation=self._orientation(now))
+        return pose, self._input.silence(now, FRESH) or invalid
 
     @property
     def capture_jumped(self) -> Vec | None:
@@ -111,6 +121,16 @@ class Estimate:
         """A point of `map` in PX4's local NED frame, and the yaw to hold."""
         position = plus(position, self._unseen)
         return ned_from_enu(self._placement.inverse().point(position)), self._yaw_ned
+
+    def _orientation(self, now: float) -> Quaternion | None:
+        """With roll and pitch, or none at all: a scan that is taken for level would tilt the map."""
+        if self._attitude is None or now - self._attitude.received > FRESH:
+            return None
+        w, x, y, z = self._attitude.message.q.tolist()
+        if not is_rotation((x, y, z, w)):
+            return None
+        w, x, y, z = ned_wxyz_from_enu((x, y, z, w))  # the conversion is its own inverse
+        return (x, y, z, w)
 
     def _take(self, message: Any) -> None:
         position = enu_from_ned((message.x, message.y, message.z))

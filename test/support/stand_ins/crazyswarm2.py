@@ -50,6 +50,7 @@ class Crazyflie(Device):
         assert abs(math.hypot(*read(orientation), orientation.w) - 1) < 1e-6
         self._streaming, self._commanded, self._descent = True, self.hangar.now, None
         self.motors = self.armed
+        self.face(orientation, message.twist.angular)
         self.track(
             read(message.pose.position) - self.estimate_error,
             read(message.twist.linear),

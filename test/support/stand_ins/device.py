@@ -1,7 +1,10 @@
 """What every stand-in has: one body of the physics."""
 
+import math
+
 import numpy as np
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from scipy.spatial.transform import Rotation
 from support.hangar import STEP
 
 BEST_EFFORT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -16,6 +19,7 @@ class Device:
             robot,
         )
         self.name = hangar.scenario.robots[robot].name
+        self.yaw = self.yaw_rate = 0.0  # ENU; the body turns at once
 
     @property
     def position(self):
@@ -27,7 +31,15 @@ class Device:
 
     @property
     def attitude(self):
-        return np.roll(self.physics.orientations[self.robot], -1)  # x, y, z, w
+        """x, y, z, w."""
+        tilt = np.roll(self.physics.orientations[self.robot], -1)
+        if not self.yaw:
+            return tilt
+        return (Rotation.from_quat(tilt) * Rotation.from_euler("z", self.yaw)).as_quat()
+
+    def face(self, orientation, spin):
+        """Take the yaw and its rate from a level quaternion message and an angular velocity."""
+        self.yaw, self.yaw_rate = 2 * math.atan2(orientation.z, orientation.w), spin.z
 
     @property
     def on_ground(self):

@@ -33,6 +33,7 @@ class Tracker(Device):
         self.setpoints += 1
         (point,) = message.points
         if not (self.pilot or self.deaf):
+            self.face(point.transforms[0].rotation, point.velocities[0].angular)
             self.track(
                 read(point.transforms[0].translation) + self.origin,
                 read(point.velocities[0].linear),

@@ -55,7 +55,8 @@ class RosHangar(Hangar):
     def make_vehicle(self, robot):
         spec = self.scenario.robots[robot]
         node = self._node("controller", f"/{spec.name}")
-        return make_vehicle(node, spec.name, spec.vehicle, lambda: self.now, Transforms(node))
+        frames, senses = Transforms(node), spec.sensor is not None
+        return make_vehicle(node, spec.name, spec.vehicle, lambda: self.now, frames, senses)
 
     def add(self, kind, robot=0, **options):
         self.hardware.append(kind(self, robot, **options))

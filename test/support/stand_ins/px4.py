@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from scipy.spatial.transform import Rotation
 from support.stand_ins.device import BEST_EFFORT, Device
 
 NAN3 = [math.nan] * 3
@@ -41,6 +42,8 @@ class Autopilot(Device):
         self.estimate = msg.VehicleLocalPosition()
         self._status = self._output(msg.VehicleStatus, "vehicle_status", version)
         self._position = self._output(msg.VehicleLocalPosition, "vehicle_local_position")
+        self._attitude = self._output(msg.VehicleAttitude, "vehicle_attitude")
+        self.tilt = None  # pitch and roll in rad, as PX4 counts them; None sends no attitude
         self._acks = self._output(msg.VehicleCommandAck, "vehicle_command_ack")
         self._battery = self._output(msg.BatteryStatus, "battery_status")
         self._detector = detector and self._output(msg.VehicleLandDetected, "vehicle_land_detected")
@@ -92,6 +95,7 @@ class Autopilot(Device):
         finite = np.isfinite(rows)
         assert finite.any(axis=0).all() and (finite[:, 0] == finite[:, 1]).all()
         self.setpoint = message
+        self.yaw, self.yaw_rate = math.pi / 2 - message.yaw, -message.yawspeed
         self.track(_swap(rows[0]) + self.origin, _swap(rows[1]), _swap(rows[2]))
 
     def _see(self, message):
@@ -157,6 +161,9 @@ class Autopilot(Device):
         estimate.vx, estimate.vy, estimate.vz = _swap(self.velocity).tolist()
         estimate.heading = self.heading
         self._position.publish(estimate)
+        if self.tilt is not None:
+            q = np.roll(Rotation.from_euler("ZYX", [self.heading, *self.tilt]).as_quat(), 1)
+            self._attitude.publish(self._msg.VehicleAttitude(q=q.astype(np.float32)))
         if self.every(0.2):
             status = self._msg.VehicleStatus(nav_state=self.mode, system_id=self.system_id)
             status.arming_state, status.failsafe = 1 + self.motors, self.failsafe
