@@ -23,7 +23,8 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.targets import Target, TargetState
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.isolation import use_loopback
-from multiexplore_ros.nodes.ground.fleet_link import FleetLink, Order, until
+from multiexplore_ros.nodes.ground._arming import UP, Arming
+from multiexplore_ros.nodes.ground.fleet_link import FleetLink, Order, _PlannerOrder, until
 from multiexplore_ros.nodes.ground.fleet_state import FleetState, RobotStatus, TargetStatus
 from multiexplore_ros.srv import EditTargets
 
@@ -44,6 +45,7 @@ _URGENT = (
     "land",
     "stop",
 )  # also broadcast, for robots not yet heard
+_OUT = ("landing", "landed", "overridden", "stopped")  # phases
 _PILOT_PERIOD = 0.05  # s
 _LOST_AFTER = 30.0  # s of a robot's silence, after which nobody waits for its target
 _WAY = (TargetState.QUEUED, TargetState.TRAVELING, TargetState.ANCHORED, TargetState.DONE)
@@ -80,9 +82,10 @@ class TargetFailed(FleetError):
 class Unconfirmed(FleetError):
     """Not every robot accepted a command. `replies` has each one's answer, by name."""
 
-    def __init__(self, command: str, replies: dict[str, Reply]) -> None:
+    def __init__(self, command: str, replies: dict[str, Reply], outcome: str = "") -> None:
         failed = [f"{name} ({r.reason})" for name, r in replies.items() if not r.accepted]
-        super().__init__(f"{command} was not confirmed by {', '.join(failed)}")
+        after = f"; {outcome}" if outcome else ""
+        super().__init__(f"{command} was not confirmed by {', '.join(failed)}{after}")
         self.replies = replies
 
 
@@ -188,6 +191,60 @@ class Fleet:
             raise InputError(f"dwell must be 0 s or more, not {dwell:g}")
         self._change("dwell", id, robot, None, dwell=float(dwell))
 
+    # Exploring
+
+    def explore(
+        self,
+        region: tuple[Vec, Vec] | None = None,
+        robots: Sequence[str] = (),
+        on_reply: Callable[[str, Reply], None] | None = None,
+    ) -> dict[str, Reply]:
+        """Have some robots, or all, map a box (min, max) or else the whole geofence.
+
+        It arms nobody, and targets come first. Raises `Unconfirmed` unless all accept.
+        """
+        from multiexplore_ros.nodes.common.convert import _region_from  # slow, as in `_give`
+
+        numbers = [float(value) for corner in region or () for value in corner]
+        _region_from(numbers)
+        request = EditTargets.Request(action=EditTargets.Request.EXPLORE, region=numbers)
+        replies = self._tell_planners(request, robots, on_reply)
+        # Or `wait_explored` could take the end of the last exploration for this one's.
+        until(lambda: any(r.exploring for r in self._speaking()), min(2, self.timeout))
+        return replies
+
+    def end_exploration(
+        self, robots: Sequence[str] = (), on_reply: Callable[[str, Reply], None] | None = None
+    ) -> dict[str, Reply]:
+        """Seek no more frontiers. The map stays, and still grows wherever the robots fly."""
+        request = EditTargets.Request(action=EditTargets.Request.END_EXPLORATION)
+        return self._tell_planners(request, robots, on_reply)
+
+    def wait_explored(self, timeout: float = math.inf) -> dict[str, str]:
+        """Wait until no robot explores. Returns what each says that it covered, by name."""
+
+        def busy() -> list[str]:
+            robots = self._state.robots().values()
+            flyers = [robot for robot in robots if robot.exploring and not robot.fixed]
+            going = [r.name for r in flyers if r.age < _LOST_AFTER and r.phase not in _OUT]
+            if flyers and not going and not any(r.survey for r in robots):
+                names = ", ".join(robot.name for robot in flyers)
+                raise NoAnswer(f"{names} landed or fell silent before the exploration was over")
+            return going
+
+        self.status()
+        if not until(lambda: not busy(), timeout):
+            raise NoAnswer(f"{', '.join(busy())} still had more to explore after {timeout:g} s")
+        return {name: r.survey for name, r in self._state.robots().items() if r.survey}
+
+    def _tell_planners(
+        self, request: Any, robots: Sequence[str], on_reply: Callable[[str, Reply], None] | None
+    ) -> dict[str, Reply]:
+        for name in robots:
+            _check_name(name)
+        order = _PlannerOrder(self._link, request)
+        return _confirmed(request.action, self._ask(order, robots, on_reply))
+
     # Flying
 
     def pilot(self, robot: str, velocity: Vec, duration: float = 0.0) -> None:
@@ -217,15 +274,60 @@ class Fleet:
 
         Each robot gets it as soon as it is discovered, whatever the others do, and `on_reply`
         gets each answer as it comes. Only `takeoff` and `start`, which arm, are sent to nobody
-        unless everybody has been heard, and none shows another fleet's name, limits or protocol.
+        unless everybody has been heard, passes its pre-flight checks, and shows no other fleet's
+        name, limits or protocol. They return once all have armed; if one does not, those that
+        stood on the ground are told to land.
         """
         if command not in COMMANDS:
             raise InputError(f"{command!r} is no command; use one of {', '.join(COMMANDS)}")
         for name in robots:
             _check_name(name)
         if command in _ARMING:
-            self._require_all(command, robots)
+            return self._arm(command, robots, on_reply or (lambda *_: None))
         order = Order(self._link, command, broadcast=not robots and command in _URGENT)
+        return _confirmed(command, self._ask(order, robots, on_reply))
+
+    def _arm(
+        self, command: str, robots: Sequence[str], on_reply: Callable[[str, Reply], None]
+    ) -> dict[str, Reply]:
+        def ask(word: str, names: Sequence[str]) -> dict[str, Reply]:
+            return self._ask(Order(self._link, word, broadcast=False), names)
+
+        self._require_all(command, robots)
+        replies, outcome = ask("check", robots), "it was sent to nobody"
+        if all(reply.accepted for reply in replies.values()):
+            before = self._state.robots()
+            standing = [name for name in replies if before[name].phase not in UP]
+            replies = ask(command, list(replies))
+            if all(reply.accepted for reply in replies.values()):
+                arming = Arming(self._state, standing, self.timeout)
+                until(arming.settled, math.inf)
+                replies |= {name: Reply(False, why) for name, why in arming.failures.items()}
+            if all(reply.accepted for reply in replies.values()):
+                for name, reply in replies.items():
+                    on_reply(name, reply)
+                return replies
+            landing = ask("land", standing) if standing else {}
+            outcome = "; ".join(
+                ["the take-off is called off"]
+                + [
+                    f"{k} did NOT confirm `land`"
+                    for k, each in landing.items()
+                    if not each.accepted
+                ]
+            )
+        for name, reply in replies.items():
+            if not reply.accepted:
+                on_reply(name, reply)
+        raise Unconfirmed(command, replies, outcome)
+
+    def _ask(
+        self,
+        order: Order,
+        robots: Sequence[str],
+        on_reply: Callable[[str, Reply], None] | None = None,
+    ) -> dict[str, Reply]:
+        """Everybody's answer, or why there is none."""
         replies: dict[str, Reply] = {}
 
         def everybody_answered() -> bool:
@@ -242,8 +344,6 @@ class Fleet:
             raise self._nobody()
         if not robots:
             replies.update({_unnamed(k): Reply(False, "never heard") for k in self.unheard()})
-        if not all(reply.accepted for reply in replies.values()):
-            raise Unconfirmed(command, replies)
         return replies
 
     def _require_all(self, command: str, robots: Sequence[str]) -> None:
@@ -348,6 +448,12 @@ class Fleet:
             "simulation, give the domain that `multiexplore fly` prints; for aircraft, set "
             "ROS_DOMAIN_ID and the DDS profile as they have them."
         )
+
+
+def _confirmed(command: str, replies: dict[str, Reply]) -> dict[str, Reply]:
+    if not all(reply.accepted for reply in replies.values()):
+        raise Unconfirmed(command, replies)
+    return replies
 
 
 def _has_come_to(state: TargetState, wanted: TargetState) -> bool:

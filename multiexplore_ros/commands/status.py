@@ -53,14 +53,28 @@ def fleet_table(robots: Mapping[str, RobotStatus], unheard: Sequence[int]) -> Gr
     notes = []
     for robot in robots.values():
         table.add_row(*_cells(robot), style="dim" if robot.silent else None)
-        said = (robot.reason, robot.stuck and f"stuck: {robot.stuck}")
+        unsaid = robot.map_problem not in robot.reason and robot.map_problem
+        said = (robot.reason, robot.stuck and f"stuck: {robot.stuck}", unsaid)
         notes += [Text(printable(f"{robot.name}: {note}"), "yellow") for note in said if note]
+    if progress := _exploration(list(robots.values())):
+        notes.append(Text(printable(progress)))
     if unheard:
         numbers = ", ".join(str(robot + 1) for robot in unheard)
         notes.append(Text(f"Never heard: robot {numbers} of the scenario", "red"))
     if not robots:
         notes.append(Text("Listening. To watch a simulation, give its --domain.", "yellow"))
     return Group(table, *notes, Text(LEGEND, "dim"))
+
+
+def _exploration(robots: Sequence[RobotStatus]) -> str:
+    """By the robot whose map is largest."""
+    best = max(robots, key=lambda robot: (bool(robot.survey), robot.seen), default=None)
+    if best is None or not best.seen > 0:
+        return ""
+    seen = f"Map: {max(robot.seen for robot in robots):,.0f} m³ seen to be free"
+    if exploring := [robot.name for robot in robots if robot.exploring and not robot.fixed]:
+        return f"{seen}; exploring: {', '.join(exploring)}"
+    return f"{seen}; {best.survey}" if best.survey else seen
 
 
 def _print_once(fleet: Fleet, console: Console) -> int:

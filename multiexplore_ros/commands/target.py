@@ -59,6 +59,8 @@ def _add_target_arguments(parser: argparse.ArgumentParser) -> None:
     add("--id", default="", help="a name for a single target")
     add("--speed", type=float, default=0.0, metavar="M/S", help="default: the robot's")
     add("--expires-in", type=float, default=math.inf, metavar="S", help="unless reached by then")
+    add("--heading", type=float, metavar="DEG", help="to face there: 0 is east, 90 north")
+    add("--look-at", nargs=3, type=float, metavar=("X", "Y", "Z"), help="or a point to face")
     add("--frame", default="", help="of the positions (map)")
     add("--wait", action="store_true", help="until done; the status is 1 if one fails")
 
@@ -76,8 +78,9 @@ def _targets(arguments: argparse.Namespace) -> list[Target]:
         raise InputError(f"each target is three numbers, X Y Z; {len(numbers)} were given")
     if arguments.id and len(numbers) > 3:
         raise InputError("--id names a single target")
+    terms = (arguments.dwell, arguments.id, arguments.speed, arguments.expires_in)
     return [
-        Target((x, y, z), arguments.dwell, arguments.id, arguments.speed, arguments.expires_in)
+        Target((x, y, z), *terms, heading=arguments.heading, look_at=arguments.look_at)
         for x, y, z in zip(numbers[::3], numbers[1::3], numbers[2::3], strict=True)
     ]
 

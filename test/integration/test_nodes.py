@@ -3,7 +3,6 @@
 import math
 import subprocess
 import sys
-import threading
 
 import numpy as np
 import pytest
@@ -16,7 +15,7 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.serialization import serialize_message
 from std_msgs.msg import Bool, String
-from support.swarm import TIMEOUT, Swarm, write_scenario
+from support.swarm import Stage, Swarm, write_scenario
 
 from multiexplore_ros import msg
 from multiexplore_ros.core.connectivity.beacon import BEACON
@@ -27,7 +26,6 @@ from multiexplore_ros.core.team import (
     MEMBER,
     PROTOCOL_VERSION,
     TICKS_PER_UPDATE,
-    UPDATE_PERIOD,
     Identity,
     Mode,
     Role,
@@ -36,7 +34,6 @@ from multiexplore_ros.core.team import (
 from multiexplore_ros.nodes.common import _packets, _votes, convert, graph, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT
-from multiexplore_ros.nodes.simulation.lockstep import Conductor
 from multiexplore_ros.vehicles.adapters.link import put
 
 pytestmark = pytest.mark.ros
@@ -63,30 +60,6 @@ def node_of(scenario, name, executable, **parameters):
 
 def dropped(status):
     return dict(zip(status.drop_reasons, status.drop_counts, strict=True))
-
-
-class Stage:
-    """Steps some nodes, after each of `actors` has published what it has to."""
-
-    def __init__(self, swarm, processes):
-        self.swarm, self.actors, self.now = swarm, [], 0.0
-        labels = [process.label for process in processes]
-        self._conductor = Conductor(swarm.node, labels, threading.Event())
-
-    def step(self):
-        for actor in self.actors:
-            actor()
-        self.now += UPDATE_PERIOD
-        self._conductor.step(self.now, TIMEOUT)
-        assert not self._conductor.absent
-        self.swarm.poll(0.0)
-
-    def play(self, seconds):
-        for _ in range(round(seconds / UPDATE_PERIOD)):
-            self.step()
-
-    def until(self, condition):
-        self.swarm.until(lambda: self.step() or condition())
 
 
 def neighbour(scenario, publisher, robot, position):

@@ -29,7 +29,7 @@ from std_msgs.msg import Float64
 from support.swarm import Swarm, read_summary, write_scenario
 from visualization_msgs.msg import Marker, MarkerArray
 
-from multiexplore_ros import client
+from multiexplore_ros import client, msg
 from multiexplore_ros.cli import main
 from multiexplore_ros.client import UNTIL_DONE, Fleet, Target, TargetState
 from multiexplore_ros.commands import target
@@ -37,6 +37,7 @@ from multiexplore_ros.examples import patrol, pick_and_place
 from multiexplore_ros.formats.resources import resource
 from multiexplore_ros.nodes.common import graph, qos, topics
 from multiexplore_ros.nodes.common.isolation import private_domain
+from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.report.recorded import judge_recording
 
 pytestmark = pytest.mark.ros
@@ -185,6 +186,18 @@ def test_every_rviz_display_has_its_topic_with_its_type_qos_and_frame(swarm, fle
         (publisher,) = swarm.node.get_publishers_info_by_topic(topic)
         assert publisher.topic_type == f"visualization_msgs/msg/{kind.__name__}"
         assert qos_check_compatible(publisher.qos_profile, profile)[0] != QoSCompatibility.ERROR
+
+
+def test_a_watcher_gets_the_beacons_and_ballots_that_a_robot_hears(swarm):
+    node, sent = swarm.node, (topics.SENT_BEACONS, topics.SENT_BALLOTS)
+    assert not any(map(node.count_subscribers, sent))  # so the robots make none
+    beacons = Mailbox(node, msg.Beacon, "/a/radio/beacons", qos.RADIO)
+    ballots = Mailbox(node, msg.Ballot, "/b/radio/ballots", qos.RADIO)
+    assert {beacon.news_robot[0] for beacon in swarm.until(beacons.take)} == {1}
+    assert {ballot.sender for ballot in swarm.until(ballots.take)} == {0}
+    for box in (beacons, ballots):
+        box.close()
+    swarm.until(lambda: not any(map(node.count_subscribers, sent)))
 
 
 def test_the_monitor_publishes_lambda2_and_diagnostics(swarm):

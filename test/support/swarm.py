@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import threading
 import time
 from pathlib import Path
 
@@ -12,12 +13,14 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from multiexplore_ros import msg, srv
+from multiexplore_ros.core.team import UPDATE_PERIOD
 from multiexplore_ros.formats.scenario import load_scenario
 from multiexplore_ros.nodes.common import convert, qos, topics
 from multiexplore_ros.nodes.common.isolation import loopback_environment, private_domain
 from multiexplore_ros.nodes.common.kernels import warm_up_all
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.common.processes import Children
+from multiexplore_ros.nodes.simulation.lockstep import Conductor
 
 TIMEOUT = 600.0  # wall seconds; only a test that fails waits this long
 
@@ -148,3 +151,27 @@ class Swarm:
             name: (s.phase, s.reason, s.role, np.round(s.position, 2).tolist())
             for name, s in self.status.items()
         }
+
+
+class Stage:
+    """Steps some nodes, after each of `actors` has published what it has to."""
+
+    def __init__(self, swarm, processes):
+        self.swarm, self.actors, self.now = swarm, [], 0.0
+        labels = [process.label for process in processes]
+        self._conductor = Conductor(swarm.node, labels, threading.Event())
+
+    def step(self):
+        for actor in self.actors:
+            actor()
+        self.now += UPDATE_PERIOD
+        self._conductor.step(self.now, TIMEOUT)
+        assert not self._conductor.absent
+        self.swarm.poll(0.0)
+
+    def play(self, seconds):
+        for _ in range(round(seconds / UPDATE_PERIOD)):
+            self.step()
+
+    def until(self, condition):
+        self.swarm.until(lambda: self.step() or condition())

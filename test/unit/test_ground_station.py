@@ -86,7 +86,7 @@ def test_a_team_target_ends_with_its_robot_in_whichever_order_the_news_comes(ord
 def test_robots_with_different_scenario_files_are_not_armed(lonely_fleet, odd, cause):
     for message in (status(0, team_size=2), status(1, team_size=2), status(2)):  # one joins
         lonely_fleet._state.take_status(message)
-    with pytest.raises(client.Unconfirmed):  # it is sent, and nobody is there to answer
+    with pytest.raises(client.Unconfirmed):  # they are asked, and nobody is there to answer
         lonely_fleet.command("start")
     lonely_fleet._state.take_status(odd)
     with pytest.raises(client.Refused, match=cause):
@@ -110,6 +110,20 @@ def test_the_table_fits_80_columns_and_keeps_text_as_text():
         assert shown in text
     assert "uav1: [/]low?[2J" in text and "Never heard: robot 2" in text
     assert "…" not in text and "nan" not in text
+
+
+def test_the_table_says_how_far_the_exploration_has_come():
+    def text(*messages):
+        state, console = FleetState(), Console(file=io.StringIO(), width=80)
+        for message in messages:
+            state.take_status(message)
+        console.print(fleet_table(state.robots(), []))
+        return console.file.getvalue()
+
+    assert "Map" not in text(status(0))
+    busy = text(status(0, seen=1200.0, exploring=True), status(1, map_problem="no scan"))
+    assert "1,200 m³ seen to be free; exploring: uav1" in busy and "uav2: no scan" in busy
+    assert "9 m³ seen to be free; all done" in text(status(0, seen=9.0, survey="all done"))
 
 
 def test_markers_show_roles_weights_and_protected_links():
@@ -177,6 +191,9 @@ def test_a_click_that_means_nothing_is_refused(click, cause):
         ("target add 1 2 3 --dwell -1", "dwell must be"),
         ("target add 1 2 3 4 5 6 --id x", "single target"),
         ("target cancel", "--robot"),
+        ("target add 1 2 3 --heading 90 --look-at 0 0 0", "not both"),
+        ("command start --wait", "--wait goes with `explore`"),
+        ("command explore --region 0 0 3 5 5 1", "min z, 3, is not below its max, 1"),
         ("status --timeout 0", "timeout"),
         ("command land --domain 999", "ROS domain"),
         ("command land a/b", "robot's name"),

@@ -13,6 +13,7 @@ from multiexplore_ros.formats.resources import find_scenario
 from multiexplore_ros.formats.scenario import load_scenario
 from multiexplore_ros.nodes.common import graph, processes
 from multiexplore_ros.nodes.common.isolation import loopback_environment, private_domain
+from multiexplore_ros.nodes.onboard._parameter_files import idle_sections
 from multiexplore_ros.nodes.onboard.state_file import (
     MAX_AGE,
     OrderFile,
@@ -54,6 +55,24 @@ def test_a_real_px4_under_motion_capture_gets_a_feed_of_its_own(tmp_path):
     fleet = load_scenario(tmp_path / "a.yaml")
     assert graph.robot(fleet, "a")[-1].label == "/a/px4_feed"
     assert "/a/px4_feed" not in [each.label for each in graph.simulated_swarm(fleet, "out")]
+
+
+@pytest.mark.parametrize(
+    ("sections", "idle"),
+    [
+        (["planner"], ["planner"]),
+        (["/**", "/planner", "uav1", "camera_driver"], ["/planner", "uav1"]),
+        (["/uav1/planer"], ["/uav1/planer"]),
+        (["/uav9/planner", "/*/controller"], ["/uav9/planner"]),
+        (["/**/planner", "/uav2/planner", "uav1/planner", "/uav1/*"], []),
+    ],
+)
+def test_a_parameter_files_key_that_reaches_no_node_is_named(tmp_path, sections, idle):
+    text = "".join(f"{key}: {{ros__parameters: {{sigma: 2}}}}\n" for key in sections)
+    (tmp_path / "p.yaml").write_text(text)
+    arguments = ["--ros-args", "--params-file", str(tmp_path / "p.yaml")]
+    warnings = list(idle_sections(arguments, "planner", ["uav1", "uav2"]))
+    assert [warning.split("'")[1] for warning in warnings] == idle
 
 
 def test_loopback_overrides_settings_that_reach_out():

@@ -49,7 +49,7 @@ class Mailbox:
             raw=raw,
             **options,
         )
-        self._depth = profile.depth
+        self._node, self._depth = node, profile.depth
         self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
 
     def take(self, limit: int | None = None) -> list[Any]:
@@ -64,6 +64,11 @@ class Mailbox:
         """The newest message since the last call, or None."""
         messages = self.take()
         return messages[-1] if messages else None
+
+    def close(self) -> None:
+        """Unsubscribe, so that publishers no longer count this reader."""
+        self._wait_set.clear_entities()
+        self._node.destroy_subscription(self._subscription)
 
     def wait(self, timeout: float) -> None:
         """Sleep until a message is there, for `timeout` seconds at most."""

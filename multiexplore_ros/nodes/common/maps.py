@@ -25,10 +25,15 @@ except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
 
 NOT_INSTALLED = "octomap_msgs is not installed (apt install ros-$ROS_DISTRO-octomap-msgs)"
+_EMPTY = "it is empty, as after a reset of its server; the map in use stays"
 RETRY_PERIOD = 1.0  # s between tries to place a map whose frame TF does not know yet
 
 
 class _UnknownFrame(InputError):
+    pass
+
+
+class _Empty(InputError):
     pass
 
 
@@ -90,7 +95,10 @@ class MapFeed:
         if not retried or problem != self.problem:
             self.dropped["map"] += 1
         if problem != self.problem:
-            self._logger.error(problem)
+            if isinstance(error, _Empty):
+                self._logger.warning(problem)
+            else:
+                self._logger.error(problem)
         self.problem = problem
 
     def _build(self, serialized: bytes) -> World | None:
@@ -99,6 +107,8 @@ class MapFeed:
             message = deserialize_message(serialized, self._kind)
         except (RuntimeError, ValueError):
             raise InputError("it is no octomap_msgs/Octomap") from None
+        if not message.data:
+            raise _Empty(_EMPTY)
         frame = message.header.frame_id
         try:
             placement = self._transforms.placement(frame)
@@ -110,6 +120,8 @@ class MapFeed:
             return None
         try:
             voxels = decode_message(message.id, message.binary, message.resolution, message.data)
+            if not (len(voxels.occupied) or len(voxels.free)):
+                raise _Empty(_EMPTY)
             world = self._world.with_voxels(self._transforms.voxels(frame, voxels))
         except MemoryError:
             raise InputError("it does not fit in memory") from None

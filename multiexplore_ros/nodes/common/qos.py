@@ -22,8 +22,9 @@ STEP_DONE = _best_effort(1024)
 VEHICLE = _best_effort(5)
 
 # Events. A robot that starts later must not obey an old command.
-COMMAND = QoSProfile(depth=10)
-GOAL = QoSProfile(depth=10)
+COMMAND = QoSProfile(depth=256)
+GOAL = QoSProfile(depth=1000)  # and clicks
+SERVICE = QoSProfile(depth=1000)
 DIAGNOSTICS = QoSProfile(depth=50)
 MARKERS = QoSProfile(depth=1)
 LAMBDA2 = QoSProfile(depth=10)

@@ -28,10 +28,13 @@ from multiexplore_ros.core.declaration import (
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.formats.resources import find_scenario
 from multiexplore_ros.formats.scenario import Scenario, load_scenario
+from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.graph import BAD_INPUT
 
 IDLE_WAIT = 0.1  # s for which a loop may sleep before it looks at `stopping` again
 _ECHO = 1.0  # s within which signals count as one: a terminal and a launcher may each send one
+_CLOCK_PATIENCE = 2.0  # s of wall time, after which a node says that /clock has not begun
+_MOST_REQUESTS = 20  # answered between two beats; the rest wait in their queue
 _stopping = threading.Event()
 _requests: list[float] = []  # when the process was asked to end
 
@@ -60,6 +63,7 @@ class Shell(Node):
         self.spinner = SingleThreadedExecutor()
         self.spinner.add_node(self)
         self._known = {"use_sim_time", "start_type_description_service"}
+        self._answered = 0
 
     @property
     def stop_requests(self) -> int:
@@ -108,6 +112,23 @@ class Shell(Node):
         except UnicodeDecodeError:  # raised by rclpy as it takes a message
             self.dropped["malformed"] += 1
 
+    def _serve(self, kind: Any, name: str, answer: Callable[[Any, Any], Any]) -> None:
+        """Offer a service whose queue holds a burst of requests."""
+
+        def count(request: Any, response: Any) -> Any:
+            self._answered += 1
+            return answer(request, response)
+
+        self.create_service(kind, name, count, qos_profile=qos.SERVICE)
+
+    def _answer_requests(self) -> None:
+        """Run one callback, and more for as long as they are requests."""
+        for _ in range(_MOST_REQUESTS):
+            before = self._answered
+            self.spin(0.0)
+            if self._answered == before:
+                return
+
     def close(self) -> None:
         """Finish up, however `run` ended. ROS still works."""
 
@@ -136,6 +157,11 @@ def run_node(make: Callable[[], Shell]) -> int:
         return failure
     finally:
         rclpy.try_shutdown()
+
+
+def _no_clock(node: Node) -> str:
+    cause = "it has not begun" if node.count_publishers(topics.CLOCK) else "nobody publishes it"
+    return f"waiting for {topics.CLOCK}: use_sim_time is true, but {cause}"
 
 
 def _on_signal(*_: object) -> None:

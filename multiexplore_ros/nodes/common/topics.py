@@ -39,7 +39,7 @@ STEP_DONE = "/simulator/step_done"  # std_msgs/Header: the node `frame_id` has r
 SENT_PACKETS, SENT_VOTES = "/simulator/packets", "/simulator/votes"  # into its radio
 HEARD_PACKETS, HEARD_VOTES = "radio/packets", "radio/votes"  # out of its radio
 SENT_BEACONS, SENT_BALLOTS = "/simulator/beacons", "/simulator/ballots"  # for programs that watch
-HEARD_BEACONS, HEARD_BALLOTS = "radio/beacons", "radio/ballots"  # out of protocol 1's radio
+HEARD_BEACONS, HEARD_BALLOTS = "radio/beacons", "radio/ballots"  # the same, of those whom it hears
 ODOMETRY, ARMED, ARM, SETPOINT = "odom", "armed", "arm", "setpoint"  # as a generic vehicle
 
 

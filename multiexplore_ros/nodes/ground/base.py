@@ -8,7 +8,7 @@ from typing import Any
 
 from multiexplore_ros.core.declaration import accept_all, declare
 from multiexplore_ros.nodes.common import topics
-from multiexplore_ros.nodes.common.shell import Shell
+from multiexplore_ros.nodes.common.shell import _CLOCK_PATIENCE, Shell, _no_clock
 
 MAX_CALLBACKS = 4  # in one period: /clock, TF and requests for parameters
 
@@ -36,8 +36,11 @@ class GroundNode(Shell):
 
     def run(self) -> int:
         self.get_logger().info("ready")
+        patience = time.monotonic() + _CLOCK_PATIENCE
         while not self.stopping.wait(self.period):
             self.catch_up()
+            if self.simulated_time and time.monotonic() > patience and not self.steady_time():
+                self.get_logger().warning(_no_clock(self), throttle_duration_sec=30)
             self.work()
         return 0
 

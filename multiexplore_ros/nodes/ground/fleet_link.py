@@ -18,7 +18,7 @@ from std_msgs.msg import String
 from multiexplore_ros import msg
 from multiexplore_ros.nodes.common import _protocols, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
-from multiexplore_ros.srv import Command
+from multiexplore_ros.srv import Command, EditTargets
 
 POLL = 0.01  # s between looks at what has come
 BROADCAST_PERIOD = 0.05  # s
@@ -134,9 +134,7 @@ class Order:
         for name in robots:
             if name not in self._called:
                 self._called.add(name)
-                service = topics.of_robot(name, topics.COMMAND_SERVICE)
-                request = Command.Request(command=self._command)
-                self.open[name] = self._link.call(Command, service, request)
+                self.open[name] = self._call(name)
         answered = [name for name, call in self.open.items() if call.poll() is not None]
         return [(name, self.open.pop(name).finish()) for name in answered]
 
@@ -145,6 +143,22 @@ class Order:
         for call in self.open.values():
             call.finish()
         return list(self.open)
+
+    def _call(self, robot: str) -> Call:
+        service = topics.of_robot(robot, topics.COMMAND_SERVICE)
+        return self._link.call(Command, service, Command.Request(command=self._command))
+
+
+class _PlannerOrder(Order):
+    """One request on its way to many planners."""
+
+    def __init__(self, link: FleetLink, request: EditTargets.Request) -> None:
+        super().__init__(link, request.action, broadcast=False)
+        self._request = request
+
+    def _call(self, robot: str) -> Call:
+        service = topics.of_robot(robot, topics.TARGETS_SERVICE)
+        return self._link.call(EditTargets, service, self._request)
 
 
 def until(condition: Callable[[], object], timeout: float) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import threading
 import time
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -48,6 +49,11 @@ class RobotStatus(NamedTuple):
     ticks: int
     overruns: int
     battery: float  # from 0 to 1
+    heading: float = math.nan  # degrees from east toward north
+    seen: float = 0.0  # m³ that its map shows as free
+    exploring: bool = False
+    survey: str = ""  # once it has explored: what was covered, and what could not be reached
+    map_problem: str = ""  # why its map does not grow
 
     @property
     def silent(self) -> bool:

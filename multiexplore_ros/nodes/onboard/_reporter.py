@@ -16,6 +16,7 @@ from multiexplore_ros.nodes.onboard._beacons import beacon_message
 from multiexplore_ros.nodes.onboard.base import DIAGNOSTICS_PERIOD, OnboardNode
 from multiexplore_ros.nodes.onboard.ticker import Ticker
 from multiexplore_ros.vehicles.base import Every
+from multiexplore_ros.vehicles.frames import yaw_of
 from multiexplore_ros.vehicles.phases import Phase
 
 UNKNOWN = (math.nan,) * 3
@@ -67,6 +68,12 @@ class Reporter:
         self._turn += 1
         self._show_beacon(lambda: beacon_message(self._core, self._turn))
 
+    def show_waiting(self, reason: str) -> None:
+        """For a node whose time has not begun."""
+        status = self._status(self._core.situation(), Directive(), msg.Directive())
+        status.phase, status.reason = Phase.STARTING.value, reason
+        self._statuses.publish(status)
+
     def _show(self, now: float, status: msg.Status) -> None:
         node, supervisor = self._node, self._supervisor
         self._statuses.publish(status)
@@ -87,7 +94,7 @@ class Reporter:
     ) -> msg.Status:
         node, supervisor, seen = self._node, self._supervisor, self._core.telemetry()
         pose, drops = supervisor.state.pose, node.drops(seen.dropped)
-        limits = node.mission.parameters
+        limits, facing = node.mission.parameters, pose and pose.orientation
         return msg.Status(
             stamp=node.get_clock().now().to_msg(),
             name=node.spec.name,
@@ -132,6 +139,9 @@ class Reporter:
             battery=float(supervisor.state.battery),
             drop_reasons=list(drops),
             drop_counts=list(drops.values()),
+            heading=math.degrees(yaw_of(facing)) if facing else math.nan,
+            exploring=planner.exploring,
+            survey=planner.survey,
         )
 
     def _separation(self, situation: Situation) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import sys
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.common.maps import NOT_INSTALLED, MapFeed
 from multiexplore_ros.nodes.common.shell import Shell
 from multiexplore_ros.nodes.common.transforms import Transforms
+from multiexplore_ros.nodes.onboard._parameter_files import idle_sections
 from multiexplore_ros.nodes.onboard.pace import SimulatedPace, WallPace
 from multiexplore_ros.nodes.onboard.state_file import _boot_number
 from multiexplore_ros.vehicles.base import Every
@@ -80,6 +82,8 @@ class OnboardNode(Shell):
         if not (self.mission.parameters.guard or self.options.simulated_vehicle):
             raise SettingError("guard", "only a simulation may switch the guard off")
         index = robot_index(self.mission, robot_name(self, self.options))
+        for warning in idle_sections(sys.argv, name, [robot.name for robot in self.mission.robots]):
+            self.get_logger().warning(warning)
         self.spec = self.mission.robots[index]
         self.identity = Identity(
             index,
@@ -89,7 +93,7 @@ class OnboardNode(Shell):
             self.spec.fixed,
         )
         self.on_wall_clock = not self.get_parameter("use_sim_time").value
-        self.pace = WallPace(self) if self.on_wall_clock else SimulatedPace(self)
+        self.pace = WallPace(self) if self.on_wall_clock else SimulatedPace(self, self._on_no_clock)
         self.transforms = Transforms(self)
         self.maps = MapFeed(self, self.options.map_topic, self.mission.world, self.transforms)
         if self.options.wait_for_map and not self.maps.available:
@@ -152,6 +156,10 @@ class OnboardNode(Shell):
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
+
+    def _on_no_clock(self, reason: str) -> None:
+        self.get_logger().warning(reason, throttle_duration_sec=30)
+        self.diagnose(DiagnosticStatus.WARN, reason, {})
 
     def close(self) -> None:
         self.maps.close()

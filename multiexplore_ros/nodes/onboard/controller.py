@@ -24,12 +24,14 @@ from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.onboard.state_file import OrderFile
 from multiexplore_ros.nodes.onboard.ticker import Ticker
 from multiexplore_ros.vehicles._departure import Departure
+from multiexplore_ros.vehicles._sortie import ON_GROUND
 from multiexplore_ros.vehicles.adapters import make_vehicle
 from multiexplore_ros.vehicles.base import Every, Vehicle
 from multiexplore_ros.vehicles.phases import Command, Reply, Supervisor
 from multiexplore_ros.vehicles.settings import VehicleSettings
 
 MAX_CATCH_UP = 10_000  # ticks in one call; the controller has long since braked to a stop by then
+_CHECK = "check"  # a word of the Command service: run the pre-flight checks, and arm nothing
 _STOPPED_CLOCK = 1.0  # s of wall time without a beat, after which a simulation is over
 
 
@@ -52,7 +54,7 @@ class ControllerNode(OnboardNode):
         self._supervising = self._avionics.supervising
         self._ticker = Ticker(self._tick)
         self._reached: int | None = None  # the last tick of simulated time
-        self._beaten = time.monotonic()
+        self._beaten, self._clockless = time.monotonic(), ""
         self._departure: Departure | None = None
         self._directive, self._planner_report = Directive(), msg.Directive()
         self._stand_by(busy=not self.spec.fixed)
@@ -63,7 +65,7 @@ class ControllerNode(OnboardNode):
         self._directives = self.mailbox(msg.Directive, topics.DIRECTIVE, qos.ONBOARD)
         self._pilot = self.mailbox(Twist, topics.PILOT, qos.PILOT)
         self.create_subscription(String, topics.FLEET_COMMAND, self._on_fleet_command, qos.COMMAND)
-        self.create_service(srv.Command, topics.COMMAND_SERVICE, self._on_command)
+        self._serve(srv.Command, topics.COMMAND_SERVICE, self._on_command)
 
     def run(self) -> int:
         """A signal or an exception ends the node, but only once its vehicle is down."""
@@ -89,19 +91,25 @@ class ControllerNode(OnboardNode):
         if self.spec.fixed:
             return None
         settings = VehicleSettings() if self.options.simulated_vehicle else self.spec.vehicle
-        return make_vehicle(self, self.spec.name, settings, self.pace.now, self.transforms)
+        senses = self.spec.sensor is not None
+        return make_vehicle(self, self.spec.name, settings, self.pace.now, self.transforms, senses)
 
     # Time
 
     def _loop(self) -> None:
         for now in self.pace.beats():
-            self._beaten = time.monotonic()
+            self._beaten, self._clockless = time.monotonic(), ""
             if not self.on_wall_clock:
                 self._step_simulated_time(now)
             elif self._ticker.alive:
                 self._update(now)
             else:
                 raise RuntimeError("the tick thread has ended")
+
+    def _on_no_clock(self, reason: str) -> None:
+        super()._on_no_clock(reason)
+        self._clockless = reason
+        self._reporter.show_waiting(reason)
 
     def _tick(self, count: int) -> None:
         self._core.advance(min(count, MAX_CATCH_UP))
@@ -218,9 +226,22 @@ class ControllerNode(OnboardNode):
         except OSError as error:
             self.get_logger().warning(f"a restart would forget the last command: {error}")
 
+    def _check(self, now: float) -> Reply:
+        """What `takeoff` would answer. Only on the ground does that command change anything."""
+        supervisor = self._supervisor
+        if isinstance(supervisor, Supervisor) and supervisor.phase in ON_GROUND:
+            refusal = supervisor._refusal(now)
+            return Reply(not refusal, refusal)
+        return supervisor.command(now, Command.TAKEOFF)
+
     def _obey(self, word: str) -> Reply:
         words, word = [command.value for command in Command], word[:40].strip().lower()
-        if word in words:
+        if self._clockless and word in (_CHECK, Command.TAKEOFF, Command.START):
+            reply = Reply(False, self._clockless)
+        elif word == _CHECK:
+            with self._supervising:
+                reply = self._check(self.pace.now())
+        elif word in words:
             with self._supervising:
                 reply = self._supervisor.command(self.pace.now(), Command(word))
         else:

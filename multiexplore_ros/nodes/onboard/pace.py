@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rclpy.time import Time
@@ -14,11 +15,12 @@ from multiexplore_ros.core.team import UPDATE_PERIOD
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.convert import seconds
 from multiexplore_ros.nodes.common.mailbox import Mailbox, deliver
-from multiexplore_ros.nodes.common.shell import IDLE_WAIT, Shell
+from multiexplore_ros.nodes.common.shell import _CLOCK_PATIENCE, IDLE_WAIT, Shell, _no_clock
 from multiexplore_ros.vehicles.base import Every
 
 POLL_PERIOD = UPDATE_PERIOD / 2  # s of wall time between deliveries of a vehicle's messages
 SERVICE_PERIOD = 0.2  # s of simulated time between looks at the services
+_COMPLAINT_PERIOD = 1.0  # s of wall time
 
 
 class WallPace:
@@ -42,15 +44,17 @@ class WallPace:
             now = time.monotonic()
             if now >= deadline:
                 yield now
-                self._node.spin(0.0)
+                self._node._answer_requests()
                 deadline += UPDATE_PERIOD * (1 + (now - deadline) // UPDATE_PERIOD)
 
 
 class SimulatedPace:
     """A beat for each new time on /clock, which is answered once the beat's work is done."""
 
-    def __init__(self, node: Shell) -> None:
-        self._node = node
+    def __init__(self, node: Shell, on_no_clock: Callable[[str], None] = lambda _: None) -> None:
+        """Until the first time has come, `on_no_clock` is given a sentence again and again."""
+        self._node, self._on_no_clock = node, on_no_clock
+        self._began, self._complaints = math.inf, Every(_COMPLAINT_PERIOD)
         self._clock = Mailbox(node, Clock, topics.CLOCK, qos.CLOCK)
         self._done = node.create_publisher(Header, topics.STEP_DONE, qos.STEP_DONE)
         self._answer = Header(frame_id=node.get_fully_qualified_name())
@@ -64,12 +68,13 @@ class SimulatedPace:
 
     def beats(self) -> Iterator[float]:
         """The time of each beat, until the node stops. What came before the clock is delivered."""
-        node = self._node
+        node, self._began = self._node, time.monotonic()
         while not node.stopping.is_set():
             self._clock.wait(IDLE_WAIT)
             message = self._clock.latest()
             if message is None or message.clock.sec < 0:
-                node.spin(0.0)
+                self._miss_clock()
+                node._answer_requests()
                 continue
             reading = seconds(message.clock)
             fresh = reading != self._reading
@@ -82,4 +87,9 @@ class SimulatedPace:
             self._answer.stamp = message.clock
             self._done.publish(self._answer)
             if not fresh or self._services.due(self.now()):
-                node.spin(0.0)
+                node._answer_requests()
+
+    def _miss_clock(self) -> None:
+        waited = time.monotonic() - self._began > _CLOCK_PATIENCE
+        if self._reading < 0 and waited and self._complaints.due(time.monotonic()):
+            self._on_no_clock(_no_clock(self._node))

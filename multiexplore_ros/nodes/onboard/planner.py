@@ -26,6 +26,7 @@ from multiexplore_ros.formats.assignments import assignments
 from multiexplore_ros.nodes.common import _votes, convert, qos, topics
 from multiexplore_ros.nodes.common.kernels import warm_up_planning
 from multiexplore_ros.nodes.common.shell import run_node
+from multiexplore_ros.nodes.onboard._goals import Goals
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.onboard.state_file import REFRESH_PERIOD, SavedState, StateFile
 from multiexplore_ros.vehicles.adapters.link import xyz
@@ -70,11 +71,11 @@ class PlannerNode(OnboardNode):
         self._ballots, self._heard = self.join_radio(msg.Packet, topics.VOTE_CHANNEL, raw=True)
         self._show_ballot = self.show_radio(msg.Ballot, topics.BALLOT_CHANNEL)
         self._situations = self.mailbox(msg.Situation, topics.SITUATION, qos.ONBOARD)
-        self._goals = self.mailbox(PoseStamped, topics.GOAL, qos.GOAL)
+        self._goals = Goals(self)
         self._directives = self.create_publisher(msg.Directive, topics.DIRECTIVE, qos.ONBOARD)
         self._progress = self.create_publisher(msg.Progress, topics.PROGRESS, qos.PROGRESS)
         self._paths = self.create_publisher(PathMessage, topics.PATH, qos.PATH)
-        self.create_service(srv.EditTargets, topics.TARGETS_SERVICE, self._on_request)
+        self._serve(srv.EditTargets, topics.TARGETS_SERVICE, self._on_request)
 
     def run(self) -> int:
         self.announce_ready()
@@ -97,7 +98,7 @@ class PlannerNode(OnboardNode):
     def _plan(self, now: float) -> None:
         self._give_scheduled(now)
         self._core.expects_more = self._given < len(self._script)
-        for goal in self._goals.take():
+        for goal in self._goals.take(now):
             self._take_goal(now, goal)
         for message in self._heard.take(RADIO_LIMIT):
             if (heard := _votes.decode(message)) is None:
@@ -292,7 +293,7 @@ class PlannerNode(OnboardNode):
     def _diagnose(self, now: float) -> None:
         directive, target_id, pending, stuck = self._order()
         silent = "no report from the controller" if now - self._observed > STALE_SITUATION else ""
-        problem = stuck or silent or self._file_problem
+        problem = stuck or silent or self._file_problem or self._goals.problem(now)
         values = {"role": directive.role.label, "target_id": target_id, "pending": pending}
         for reason, count in self.drops(self._core.dropped).items():
             values[f"dropped {reason}"] = count
