@@ -67,7 +67,7 @@ def _coordinates(message: Any) -> list[NDArray[Any]]:
         raise InputError(f"it has {rows * columns:,} points; the limit is {MAX_POINTS:,}")
     if rows * columns == 0:
         return [np.zeros((0, 0))] * 3
-    # Some drivers leave row_step at 0, or get it wrong in a cloud of one row, where it says nothing.
+    # Some drivers leave row_step at 0, or get it wrong in a cloud of one row, which needs none.
     row_step = int(message.row_step) if rows > 1 and message.row_step else columns * step
     data, order = payload(message.data, rows, row_step, columns * step), "<>"[message.is_bigendian]
     named = {field.name.lower(): field for field in reversed(message.fields[:256])}

@@ -123,7 +123,7 @@ class Estimate:
         return ned_from_enu(self._placement.inverse().point(position)), self._yaw_ned
 
     def _orientation(self, now: float) -> Quaternion | None:
-        """With roll and pitch, or none at all: a scan that is taken for level would tilt the map."""
+        """With roll and pitch, or none at all: a scan taken for level would tilt the map."""
         if self._attitude is None or now - self._attitude.received > FRESH:
             return None
         w, x, y, z = self._attitude.message.q.tolist()
