@@ -8,6 +8,7 @@ from multiexplore_ros.core._state import State
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._network import flies_with_team, shows
 from multiexplore_ros.core.connectivity._outbox import LEAST_GOSSIP, gossip, open_beacon
+from multiexplore_ros.core.connectivity._plain import spell_out
 from multiexplore_ros.core.connectivity.beacon import _BUDGET, _Beacon
 from multiexplore_ros.core.policies._passing import give_way
 from multiexplore_ros.core.policies._scene import Scene
@@ -61,7 +62,9 @@ def _own_wish(state: State, scene: Scene) -> Vec:
             math.hypot(wish[0], wish[1]) < 0.2 * abs(wish[2])
             or norm(wish) < 0.1 * orders.goal_speed
         )
-        return wish if upright else limit(give_way(scene, wish), orders.goal_speed)
+        gap = distance(vec(orders.goal), vec(state.body.point))
+        arriving = orders.mode == Mode.LANDING and gap < gains.separation / 2
+        return wish if upright or arriving else limit(give_way(scene, wish), orders.goal_speed)
     if state.solitude.duration > MISSING_AGE:
         goal = lone_goal(state.network, gains, state.solitude)
         return _toward(state, goal, LONE_SPEED * gains.cruise_speed)
@@ -133,6 +136,7 @@ def act(
     me, size = own_flyer(gains, own, state.body.setpoint), 0
     if network.updates == 0 or (network.updates + network.robot) % 2 == 0:
         size = _compose(state, obstacles, me, outbox[0])  # first, since a proposal binds at once
+        spell_out(network, vec(state.tracking.position), outbox[0])
     speed = 0.0 if fixed else speed_ceiling(gains, state.tracking)
     open_limits(gains, state.limits, network.now, me.point, vec(own.velocity), speed)
     if gains.guard and orders.mode != Mode.PASSIVE:

@@ -11,7 +11,7 @@ SECOND = round(1 / UPDATE_PERIOD)
 
 
 def without(beacon, *lists):
-    """A copy with some lists emptied, such as "answer" or "news"."""
+    """A copy with some lists emptied, such as "answer" or "relay"."""
     beacon = beacon.copy()
     for name in lists:
         beacon[f"{name}_count"] = 0
@@ -65,7 +65,7 @@ def lose_proposals(beacon, random):
 
 
 def lose_relays(beacon, random):
-    return [(0, without(beacon, "news", "detail"))]
+    return [(0, without(beacon, "relay", "detail"))]
 
 
 RADIOS = {

@@ -13,7 +13,7 @@ from collections import Counter
 import numpy as np
 
 from multiexplore_ros.core.connectivity._wire import decode, encode
-from multiexplore_ros.core.connectivity.beacon import _BUDGET
+from multiexplore_ros.core.connectivity.beacon import _BUDGET, _SENT_FIELDS
 from multiexplore_ros.core.controller import Controller, warm_up
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.planning.path import Path
@@ -44,9 +44,9 @@ def damage(message, random):
     beacon = decode([message])
     beacon["own"]["sequence"] += random.integers(3, dtype="u2")  # or it would be a repeat
     if kind < 5:  # a robot that nobody knows
-        beacon["news"]["robot"][0, 0] = random.integers(256)
-        beacon["news_count"] = random.integers(1, 13)
-    fields = list(columns(beacon))
+        beacon["relays"]["robot"][0, 0] = random.integers(256)
+        beacon["relay_count"] = random.integers(1, 13)
+    fields = list(columns(beacon[_SENT_FIELDS]))
     for index in random.integers(len(fields), size=random.integers(1, 5)):
         column = fields[index]
         if column.dtype.kind == "f":

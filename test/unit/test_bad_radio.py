@@ -168,7 +168,7 @@ def test_a_restarted_robot_keeps_off_one_that_has_not_heard_of_the_restart(resta
 
     def radio(step, i, j, beacon):
         if j == unaware:
-            return [] if i == restarted else [(0, without(beacon, "news"))]
+            return [] if i == restarted else [(0, without(beacon, "relay"))]
         return [(0, beacon)]
 
     push(team, unaware, (4 * side, 0, 0))

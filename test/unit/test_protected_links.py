@@ -120,7 +120,7 @@ def spoil(path, value, **counts):
         (spoil("load", np.inf), "malformed"),
         (spoil("walls.offset", np.nan, wall_count=1), "malformed"),
         (spoil("regions.count", 9, region_count=1), "malformed"),
-        (spoil("news_count", 200), "malformed"),
+        (spoil("relay_count", 200), "malformed"),
         (spoil("details.count", 200, detail_count=1), "malformed"),
         (spoil("parent", 3000), "malformed"),
         (spoil("boot", 5), "duplicate_id"),

@@ -5,15 +5,16 @@ import pytest
 from support.beacon_fuzz import fly_one
 from support.ideal_team import BOUNDS, IdealTeam
 
+from multiexplore_ros.compat.protocol1.beacon import BEACON as RELEASED
 from multiexplore_ros.core.connectivity._wire import SENDER, decode, encode
-from multiexplore_ros.core.connectivity.beacon import _BUDGET
+from multiexplore_ros.core.connectivity.beacon import _BUDGET, _SENT_FIELDS
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.world.world import World
 
 LISTS = {
     "iterates": None,
     "echo_count": "echoes",
-    "news_count": "news",
+    "relay_count": "relays",
     "detail_count": "details",
     "answer_count": "answers",
     "wall_count": "walls",
@@ -54,8 +55,33 @@ def test_a_beacon_comes_back_as_it_was_sent(beacons):
     assert any(beacon["regions"]["count"][0, 0] for beacon, _ in beacons)
     for beacon, _ in beacons[::5]:
         message = encode(beacon)
-        assert content(decode([message])[0]) == content(beacon[0])
+        assert content(decode([message])[_SENT_FIELDS][0]) == content(beacon[_SENT_FIELDS][0])
         assert message[SENDER] == beacon["own"]["robot"][0]
+
+
+def test_a_record_has_the_released_fields_in_their_units():
+    starts = [(0.0, 0.0, 5.0), (4.0, 0.0, 5.0), (8.0, 0.0, 5.0)]
+    team = IdealTeam(starts)
+    team.start_mission().send(0, (0, 9, 5))
+    for _ in team.fly(2):
+        pass
+    robot, news = team.robots[1], {}
+    for _ in team.fly(0.4):
+        record = robot._outbox.copy()[0]
+        news |= {int(row["robot"]): row for row in record["news"][: record["news_count"]]}
+    robot.update()
+    record = robot.update()[0]  # one of the two is a new beacon
+    news[1], seen = record["news"][0], robot.telemetry()
+    assert set(RELEASED.names) <= set(record.dtype.names)
+    assert record["news"].dtype.names == RELEASED["news"].base.names
+    assert news[1]["robot"] == 1 and record["stamp"] > 2
+    assert record["vehicle"] == pytest.approx(robot.situation().vehicle, abs=1e-5)
+    assert news[1]["position"] == pytest.approx(seen.point, abs=1e-5)
+    assert news[0]["position"] + news[0]["target"] / 10 == pytest.approx((0, 9, 5), abs=0.2)
+    assert record["prime_efficiency"] == pytest.approx(seen.prime_efficiency, abs=0.05)
+    held = np.unpackbits(record["held"], bitorder="little")
+    assert tuple(np.flatnonzero(held)) == seen.protected
+    assert (record["parent"], record["depth"]) == (0, 1)
 
 
 def test_the_stated_size_is_the_length_on_the_wire_and_within_the_budget(beacons):

@@ -2,40 +2,18 @@
 
 from __future__ import annotations
 
-import math
-
 from multiexplore_ros.compat.protocol1.beacon import (
-    LINKS_PER_NEWS,
     NEWS_PER_BEACON,
     PROTOCOL_VERSION,
 )
 from multiexplore_ros.compat.protocol1.inbox import least_lag
 from multiexplore_ros.core.compiled import kernel
+from multiexplore_ros.core.connectivity._outbox import list_links
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.vectors import Record, clamp
 
 NEARBY_NEWS = 5  # places kept for close robots, which a neighbour round a corner must not hit
 NEARBY_SHARE = 0.75  # of the sensing range
-
-
-@kernel
-def list_links(network: Record) -> None:
-    """Put this robot's heaviest links in its own news."""
-    news = network.news[network.robot]
-    count = 0
-    for n in range(network.neighbour_count):
-        robot = network.neighbours[n]
-        level = int(255 * math.sqrt(network.peers[robot].weight) + 0.5)
-        place = count
-        if count == LINKS_PER_NEWS:
-            place = 0
-            for k in range(1, count):
-                if news.link_weights[k] < news.link_weights[place]:
-                    place = k
-        if level > (news.link_weights[place] if place < count else 0):
-            news.link_robots[place], news.link_weights[place] = robot, level
-            count = max(count, place + 1)
-    news.link_count = count
 
 
 @kernel

@@ -61,7 +61,7 @@ def sequence_now(network: Network) -> int:
 def _sound_lists(beacon: _Beacon) -> bool:
     if not (
         beacon.echo_count <= _MAX_ECHOES
-        and beacon.news_count <= _MAX_NEWS
+        and beacon.relay_count <= _MAX_NEWS
         and beacon.detail_count <= _MAX_DETAILS
         and beacon.answer_count <= _MAX_ANSWERS
         and beacon.wall_count <= _MAX_WALLS
@@ -69,8 +69,8 @@ def _sound_lists(beacon: _Beacon) -> bool:
     ):
         return False
     sound = beacon.own.duty < 4 * (Mode.LANDING.value + 1)
-    for k in range(beacon.news_count):
-        sound &= beacon.news[k].duty < 4 * (Mode.LANDING.value + 1)
+    for k in range(beacon.relay_count):
+        sound &= beacon.relays[k].duty < 4 * (Mode.LANDING.value + 1)
     for k in range(beacon.detail_count):
         sound &= beacon.details[k].count <= LINKS_PER_NEWS
     for k in range(beacon.wall_count):
@@ -147,9 +147,9 @@ def _earliest_sending(network: Network, beacon: _Beacon) -> float:
     for k in range(beacon.echo_count):
         if beacon.echoes[k].robot == network.robot:
             sent = max(sent, _take_echo(network, beacon.echoes[k].sequence))
-    for k in range(beacon.news_count):
-        if beacon.news[k].robot == network.robot:
-            sent = max(sent, _take_own_news(network, beacon.news[k]))
+    for k in range(beacon.relay_count):
+        if beacon.relays[k].robot == network.robot:
+            sent = max(sent, _take_own_news(network, beacon.relays[k]))
     return sent
 
 
@@ -234,7 +234,7 @@ def _copy_header(header: Header, beacon: _Beacon) -> None:
         for part in range(DIGEST_PARTS):
             header.digests[part] = 0
     header.boot, header.sequence = beacon.boot, beacon.own.sequence
-    header.prime_efficiency, header.demand = beacon.prime_efficiency / 255, beacon.demand / 255
+    header.prime_efficiency, header.demand = beacon.efficiency / 255, beacon.need / 255
     header.crowding, header.load = beacon.crowding, beacon.load
     if beacon.iterates:
         header.iterate = beacon.iteration[0]
@@ -242,7 +242,7 @@ def _copy_header(header: Header, beacon: _Beacon) -> None:
             header.averages[k] = beacon.iteration[1 + k]
             header.integrals[k] = beacon.iteration[3 + k]
     header.epoch, header.root, header.wave = beacon.epoch, beacon.own.root, beacon.wave
-    header.cost, header.parent, header.heir = beacon.cost / 256, beacon.parent, beacon.heir
+    header.cost, header.parent, header.heir = beacon.route / 256, beacon.parent, beacon.heir
     header.digests[beacon.part] = beacon.digest
 
 
@@ -269,8 +269,8 @@ def receive(network: Network, gains: _Gains, beacon: _Beacon) -> bool:
     network.last_sender = sender
     network.peers[beacon.wanted].asked = network.now
     _copy_header(network.beacons[sender], beacon)
-    for k in range(beacon.news_count):
-        news = beacon.news[k]
+    for k in range(beacon.relay_count):
+        news = beacon.relays[k]
         if news.robot != network.robot:
             born = sent - news.age / 1000 if news.age < OLDEST else LONG_AGO
             _merge(network, gains, news, born, sender, position)

@@ -103,11 +103,11 @@ def open_beacon(network: Network, gains: _Gains, beacon: _Beacon) -> int:
     tree, estimate, own = network.tree, network.estimate, network.beacons[network.robot]
     beacon.protocol, beacon.fleet, beacon.boot = PROTOCOL_VERSION, network.fleet, network.boot
     _tell_own(network, gains, beacon)
-    beacon.prime_efficiency = round(255 * own.prime_efficiency)
-    beacon.demand = round(255 * own.demand)
+    beacon.efficiency = round(255 * own.prime_efficiency)
+    beacon.need = round(255 * own.demand)
     beacon.crowding, beacon.load = estimate.crowding, estimate.load
     beacon.epoch, beacon.wave = tree.epoch, tree.wave
-    beacon.cost = round(min(256 * tree.cost, 65535.0))
+    beacon.route = round(min(256 * tree.cost, 65535.0))
     beacon.parent, beacon.heir = tree.parent, tree.heir
     beacon.part = network.updates // 2 % DIGEST_PARTS
     beacon.digest = own.digests[beacon.part]
@@ -116,7 +116,7 @@ def open_beacon(network: Network, gains: _Gains, beacon: _Beacon) -> int:
     for k in range(2):
         beacon.iteration[1 + k] = estimate.averages[k]
         beacon.iteration[3 + k] = estimate.integrals[k]
-    beacon.echo_count = beacon.news_count = beacon.detail_count = 0
+    beacon.echo_count = beacon.relay_count = beacon.detail_count = 0
     beacon.answer_count = beacon.wall_count = beacon.region_count = 0
     _choose_echoes(network, beacon)
     return _HEADER_SIZE + beacon.iterates * _ITERATION_SIZE + beacon.echo_count * _ECHO_SIZE
@@ -146,10 +146,10 @@ def _add_news(network: Network, gains: _Gains, beacon: _Beacon) -> bool:
     if best == NOBODY:
         return False
     peer = network.peers[best]
-    beacon.news[beacon.news_count] = network.news[best].news
+    beacon.relays[beacon.relay_count] = network.news[best].news
     age = clamp(1000 * (network.now - peer.born), 0.0, float(OLDEST))
-    beacon.news[beacon.news_count].age = math.ceil(age)
-    beacon.news_count += 1
+    beacon.relays[beacon.relay_count].age = math.ceil(age)
+    beacon.relay_count += 1
     peer.relayed = network.now
     return True
 
@@ -186,7 +186,7 @@ def gossip(network: Network, gains: _Gains, beacon: _Beacon, room: int) -> int:
     if DETAIL_SHARE * room >= _NEWS_SIZE or network.updates % 8 < 2:
         room -= _add_detail(network, gains, beacon, room)
     while (
-        room >= _NEWS_SIZE and beacon.news_count < _MAX_NEWS and _add_news(network, gains, beacon)
+        room >= _NEWS_SIZE and beacon.relay_count < _MAX_NEWS and _add_news(network, gains, beacon)
     ):
         room -= _NEWS_SIZE
     while beacon.detail_count < _MAX_DETAILS:

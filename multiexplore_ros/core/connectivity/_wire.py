@@ -34,7 +34,7 @@ def _section(counter: str, name: str, inner: str = "") -> _Section:
 _SECTIONS = (
     _section("iterates", "iteration"),
     _section("echo_count", "echoes"),
-    _section("news_count", "news"),
+    _section("relay_count", "relays"),
     _section("detail_count", "details", "edges"),
     _section("answer_count", "answers"),
     _section("wall_count", "walls"),

@@ -1,6 +1,7 @@
 """The one message that controllers exchange. It never exceeds _BUDGET, however large the team.
 
-The record holds exactly what goes on the wire, where each list is cut to its count.
+A record begins with the packet, which goes on the wire with each list cut to its count. The rest
+says the same in plain units, for the program that calls `Controller.update`.
 """
 
 from __future__ import annotations
@@ -21,7 +22,9 @@ from multiexplore_ros.core._records import (
     Single,
     dtype_of,
 )
+from multiexplore_ros.core.team import MAX_ROBOTS
 
+NEWS_PER_BEACON = 14
 LINKS_PER_NEWS = 12
 
 _BUDGET = 380  # bytes
@@ -111,20 +114,20 @@ class _Region(_Letter):
     faces: Annotated[list[_Face], _MAX_FACES]
 
 
-class _Beacon(Packed):
+class _Packet(Packed):
     protocol: Byte
     fleet: Long
     boot: Long
     own: _News
     position: Annotated[Array, F32, 3]
     velocity: Annotated[Array, I16, 3]  # mm/s
-    prime_efficiency: Byte  # in 255ths, like the next
-    demand: Byte  # how much the sender's branch of the tree needs more relays
+    efficiency: Byte  # the prime's, in 255ths, like the next
+    need: Byte  # how much the sender's branch of the tree needs more relays
     crowding: Single  # the product of the sender's separation factors
     load: Single  # Σ W (ν_i − ν_j)² over the sender's links
     epoch: Short
     wave: Long
-    cost: Short  # of the sender's route to the root, in 256ths
+    route: Short  # the cost of the sender's route to the root, in 256ths
     parent: Id
     heir: Id  # the one child that a leaving root keeps
     wanted: Byte  # the robot whose news the sender needs most
@@ -132,21 +135,60 @@ class _Beacon(Packed):
     digest: Short  # of that part; 0 if unknown
     iterates: Byte  # 1 if `iteration` is sent
     echo_count: Byte
-    news_count: Byte
+    relay_count: Byte
     detail_count: Byte
     answer_count: Byte
     wall_count: Byte
     region_count: Byte
     iteration: Annotated[Array, F32, 5]  # power iteration: iterate, averages, integrals
     echoes: Annotated[list[_Echo], _MAX_ECHOES]
-    news: Annotated[list[_News], _MAX_NEWS]
+    relays: Annotated[list[_News], _MAX_NEWS]
     details: Annotated[list[_Detail], _MAX_DETAILS]
     answers: Annotated[list[_Answer], _MAX_ANSWERS]
     walls: Annotated[list[_Wall], _MAX_WALLS]
     regions: Annotated[list[_Region], _MAX_REGIONS]
 
 
+class _PlainNews(Packed):
+    sequence: Long
+    position: Annotated[Array, F32, 3]
+    velocity: Annotated[Array, I16, 3]  # mm/s
+    target: Annotated[Array, I16, 3]  # dm from `position`
+    age: Short  # ms
+    margin: Short  # mm
+    robot: Byte
+    root: Byte
+    role: Byte
+    mode: Byte
+    flags: Byte  # Sign.FIXED and Sign.HAS_TARGET
+    link_count: Byte
+    link_robots: Annotated[Array, U8, LINKS_PER_NEWS]
+    link_weights: Annotated[Array, U8, LINKS_PER_NEWS]  # 255 √W
+
+
+class _Beacon(_Packet):
+    """No robot reads these fields, and they are not sent."""
+
+    stamp: float  # s on the sender's own clock
+    echo_lag: float  # always 0, and `echo_robot` NOBODY: see `echoes`
+    vehicle: Annotated[Array, F32, 3]  # measured position
+    intent: Annotated[Array, F32, 3]
+    prime_efficiency: Single
+    iterate: Single
+    averages: Annotated[Array, F32, 2]
+    integrals: Annotated[Array, F32, 2]
+    cost: Single
+    demand: Single
+    depth: Short  # hops to the root, as far as the parents on the way have been heard
+    candidate: Id
+    echo_robot: Id
+    news_count: Byte
+    held: Annotated[Array, U8, MAX_ROBOTS // 8]  # bit set of the links that the sender protects
+    news: Annotated[list[_PlainNews], NEWS_PER_BEACON]  # the sender's own, then those of `relays`
+
+
 BEACON = dtype_of(_Beacon)
+_SENT_FIELDS = list(dtype_of(_Packet).names or ())
 
 
 def _size(record: type) -> int:
