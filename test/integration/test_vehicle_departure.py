@@ -12,6 +12,7 @@ import pytest
 
 pytest.importorskip("multiexplore_ros.msg")
 
+import multiexplore_ros.msg as msg
 from std_msgs.msg import Empty, String
 from support.hangar import STEP
 from support.outside_messages import provide
@@ -19,6 +20,7 @@ from support.stand_ins import Autopilot, Crazyflie, Tracker
 from support.swarm import TIMEOUT, Swarm, write_scenario
 
 from multiexplore_ros.nodes.common import graph, qos, topics
+from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.simulation.lockstep import Conductor
 from multiexplore_ros.sim.physics import Quadrotors
 
@@ -145,9 +147,11 @@ def test_a_second_signal_lands_the_vehicle_where_it_is(tmp_path):
 def test_an_exception_lands_the_vehicle_even_if_it_recurs(tmp_path):
     with in_the_air(tmp_path, Crazyflie, faulty=True) as field:
         fail = field.node.create_publisher(Empty, "/uav1/fail", 1)
+        beacons = Mailbox(field.node, msg.Beacon, topics.BEACONS, qos.RADIO)
         field.until(lambda: fail.publish(Empty()) or "land" in field.device.calls)
         fail.publish(Empty())
         assert field.status_once_down() == 1
+        assert beacons.latest().vehicle[2] < START[2] / 2, "it told the team of its descent"
         assert "ZeroDivisionError" in field.swarm.log(CONTROLLER)
 
 

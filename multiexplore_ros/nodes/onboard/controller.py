@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 import time
+from contextlib import suppress
 
 from geometry_msgs.msg import Twist
 from std_msgs.msg import String
@@ -13,7 +14,7 @@ import multiexplore_ros.msg as msg
 import multiexplore_ros.srv as srv
 from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.core.team import TICK, UPDATE_PERIOD, Directive, Sign
+from multiexplore_ros.core.team import TICK, TICKS_PER_UPDATE, UPDATE_PERIOD, Directive, Mode, Sign
 from multiexplore_ros.core.vectors import Records
 from multiexplore_ros.formats._fleet import Avionics
 from multiexplore_ros.nodes.common import _packets, _protocols, convert, qos, topics
@@ -152,9 +153,19 @@ class ControllerNode(OnboardNode):
                 for now in self.pace.beats():
                     self._beaten = time.monotonic()
                     self._departure.step_alone(now)
+                    with suppress(Exception):
+                        self._warn_team(now)
             except Exception:
                 time.sleep(UPDATE_PERIOD)
                 self._departure.step_alone(self.pace.now())
+
+    def _warn_team(self, now: float) -> None:
+        """Beacons tell the others where the vehicle comes down, for as long as they can be made."""
+        if self._core.mode == Mode.PASSIVE and self._updates.due(now):
+            self._core.advance(TICKS_PER_UPDATE)
+            if (beacon := self._avionics.update(now, self._take_beacons())) is not None:
+                self._radio.publish(_packets.encode(beacon))
+                self._reporter.show_beacon()
 
     # The update
 
