@@ -23,7 +23,9 @@ from multiexplore_ros.core.planning.path import closest_arc
 from multiexplore_ros.core.policies._scene import Other, Scene
 from multiexplore_ros.core.safety._alone import note_answers
 from multiexplore_ros.core.safety._berths import UP, aside_of, map_berths
+from multiexplore_ros.core.safety._fall import off_columns
 from multiexplore_ros.core.safety._flyer import own_flyer
+from multiexplore_ros.core.safety._limits import is_at_pad
 from multiexplore_ros.core.safety._links import settle_links
 from multiexplore_ros.core.safety._margins import (
     level_margin,
@@ -168,7 +170,7 @@ def _show_other(state: State, other: Other, robot: int) -> None:
     if berth.radius > 0:
         x, y, _ = sub(point, aside_of(berth, point, network.robot))
         store(other.position, (x, y, peer.position[2]))
-        other.keep, tall = berth.radius + pair_margin(mine, LEVEL), pair_margin(mine, UP)
+        other.keep, tall = berth.keep, pair_margin(mine, UP)
         other.in_the_way = berth.bottom - tall < point[2] < berth.top + 1.2 * tall
     other.clearance, other.along = peer.clearance, peer.along
     store(other.normal, vec(peer.normal))
@@ -197,6 +199,7 @@ def _show(state: State, scene: Scene) -> None:
     store(scene.point, vec(state.body.point))
     store(scene.intent, vec(network.peers[network.robot].intent))
     store(scene.velocity, vec(state.body.velocity))
+    store(scene.sidestep, off_columns(network, state.gains, state.berths))
     for corner in range(2):
         store(scene.fence[corner], vec(state.orders.fence[corner]))
     for robot in range(network.known_count):
@@ -232,7 +235,7 @@ def perceive(
     alone = solitude.duration > MISSING_AGE
     map_berths(
         network, gains, obstacles, orders.fence, zones, state.pacts, state.berths,
-        alone and not solitude.was_lonely,
+        alone and not solitude.was_lonely, is_at_pad(gains, orders, me.point),
     )  # fmt: skip
     _show(state, scenes[0])
     _show_task(state, scenes[0], table, _connectivity_force(state, matrix))

@@ -154,6 +154,12 @@ class Controller:
         self._pads = centres + self.parameters.separation * np.array([[-1.0], [1.0]])
         self._list_zones()
 
+    def spare_pads(self, pads: Sequence[Vec]) -> None:
+        """Others will land on these, so this robot should not idle above them."""
+        berths = self._state[0]["berths"]
+        berths["pads"][: len(pads)] = np.array(pads, float).reshape(-1, 3)[:, :2]
+        berths["pad_count"] = len(pads)
+
     def expect_landings(self, linger: float, speed: float) -> None:
         """A teammate that hears nobody hovers for `linger` s, and then lands at `speed` m/s."""
         berths = self._state[0]["berths"]
@@ -290,6 +296,11 @@ class Controller:
         """A robot that is heard with other digests, and the index of the first that differs."""
         robot, part = first_difference(self._state)
         return None if robot == NOBODY else (robot, part)
+
+    def grounded(self) -> list[tuple[Vec, Vec, float]]:
+        """Each robot on the ground as a segment, and what this one keeps from it at its pad."""
+        berths = self._state[0]["berths"]["items"][: self._network["known_count"]]
+        return [(as_vec(b["a"]), as_vec(b["b"]), float(b["snug"])) for b in berths[berths["down"]]]
 
     def landing_reach(self) -> float:
         """How far aside this robot may move to land, in m: unheard, only as the others expect."""

@@ -59,6 +59,7 @@ class Errand(IntEnum):
     WORK = 0  # visit targets, and wait for more
     FINISH = 1  # the same, until the whole team has none left; then go home
     HOME = 2  # bring the team home now
+    LEAVE = 3  # bring this robot home now: its battery is low, and the time left unknown
 
 
 class Sign(IntEnum):

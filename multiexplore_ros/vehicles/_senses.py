@@ -37,6 +37,7 @@ class Senses:
         self.pose_age = math.inf  # s
         self.flown = self.grounded = False
         self.endurance = math.inf  # s
+        self.leaving = False  # on a low charge, with the endurance unknown
         self.jump = ""  # a large one, or a parting from motion capture, until the operator resumes
         self.lift = 0.0  # m added to a height that was below the pad at take-off; it fades
         self.planner_seen = self.joined_at = -math.inf
@@ -80,7 +81,7 @@ class Senses:
         return max(self._site.height(self.position), 0.0) / self._sink_speed
 
     def begin_flight(self) -> None:
-        self.jump, self._usual_error = "", (math.inf, math.inf)
+        self.jump, self._usual_error, self.leaving = "", (math.inf, math.inf), False
         self._discharge = Discharge(self._flight.low_battery / 2)
         self._stand_on_pad()
 
@@ -202,6 +203,7 @@ class Senses:
             self._imprecision,
             self.endurance,
             self.descent_time if pressing else 0.0,
+            self.leaving,
         )
 
     def _growth(self, now: float) -> str:

@@ -80,6 +80,7 @@ class Site:
         others = list(self.pads)
         x, y, _ = others.pop(self.robot)
         self.controller.set_home((x, y, self.starts[self.robot][2]), others)
+        self.controller.spare_pads(others if self.flight.finish == "home" else [])
 
     def others(self) -> list[Other]:
         """A robot that has lost its radio leaves out those that it gave up: they keep clear."""

@@ -15,7 +15,7 @@ from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.vehicles._senses import Senses
 from multiexplore_ros.vehicles._site import Site
 from multiexplore_ros.vehicles.base import Control, Vehicle, VehicleState
-from multiexplore_ros.vehicles.checks import Escalation, Evidence, faults, refusals
+from multiexplore_ros.vehicles.checks import Cause, Escalation, Evidence, Fault, faults, refusals
 from multiexplore_ros.vehicles.manoeuvres import TOUCHDOWN_HEIGHT, Climb, Descent
 from multiexplore_ros.vehicles.settings import FlightSettings
 
@@ -222,6 +222,9 @@ class Sortie:
         pause = self._escalation.reason or ("the operator's command" if self._held else "")
         if overdue is not None and overdue.blind:
             self._land_in_place(now, overdue.reason)
+        elif overdue is not None and self._may_go_home(overdue):
+            self._senses.leaving, self._controller.errand = True, Errand.LEAVE
+            self._escalation.forget(Cause.BATTERY)
         elif overdue is not None:
             self._land(now, overdue.reason)
         elif self.phase == Phase.TAKING_OFF and self._climb is not None:
@@ -234,10 +237,23 @@ class Sortie:
             self._enter(now, Phase.MISSION, Mode.MISSION, self._mission_reason())
             self._calm_until = now + CHECK_PERIOD
 
+    def _may_go_home(self, fault: Fault) -> bool:
+        """Whether a low charge is all that is wrong. A known endurance is for the planner."""
+        senses = self._senses
+        only = fault.cause == Cause.BATTERY and fault.reason == self._escalation.reason
+        spare = senses.endurance == math.inf and self.state.battery >= self._flight.low_battery / 2
+        return only and spare and self._in_mission and not (self._held or senses.leaving)
+
+    def _battery_left(self) -> str:
+        left = self._senses.endurance
+        return (
+            f"{left:.0f} s of flight left" if left < math.inf else f"{self.state.battery:.0%} left"
+        )
+
     def _mission_reason(self) -> str:
         signs = self._controller.signs
         if signs & Sign.LEAVING:
-            return f"leaving, with {self._senses.endurance:.0f} s of flight left"
+            return f"leaving, with {self._battery_left()}"
         trouble = self._controller.policy_problem or self._notice
         return trouble or ("going home" if signs & Sign.HOMING else "")
 
@@ -249,7 +265,7 @@ class Sortie:
             return False
         reason = "the team is home"
         if signs & Sign.LEAVING:
-            reason = f"low battery: {self._senses.endurance:.0f} s of flight left"
+            reason = f"low battery: {self._battery_left()}"
             relays = len(self._controller.telemetry().protected) > 1
             if relays and now - self._ready_since < RELIEF_TIME:
                 return False

@@ -34,6 +34,7 @@ class Evidence(NamedTuple):
     imprecision: str = ""  # a position error that the limits have no room for
     endurance: float = math.inf  # s of flight left
     descent_time: float = 0.0  # s
+    leaving: bool = False  # it has turned for home on a low charge, and may use half of that
 
 
 class Cause(Enum):
@@ -109,7 +110,7 @@ def faults(
     if seen.endurance < seen.descent_time + flight.handover_time + flight.battery_reserve:
         reason = f"low battery: {seen.endurance:.0f} s of flight left"
         yield Fault(Cause.BATTERY, reason, flight.handover_time)
-    elif seen.endurance == math.inf and vehicle.battery < flight.low_battery:
+    elif seen.endurance == math.inf and vehicle.battery < flight.low_battery / (1 + seen.leaving):
         yield Fault(Cause.BATTERY, f"low battery: {vehicle.battery:.0%}", flight.handover_time)
     if fence is not None and vehicle.pose is not None:
         position = vehicle.pose.position

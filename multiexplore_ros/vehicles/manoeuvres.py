@@ -5,18 +5,23 @@ from __future__ import annotations
 import math
 from enum import Enum, auto
 
+import numpy as np
+
 from multiexplore_ros.core.safety._sites import (
     Disc,
     Needs,
     Spot,
     can_cross,
-    cell_size,
     choose_spot,
+    in_zones,
+    is_level,
     is_open,
+    voxel_size,
 )
 from multiexplore_ros.core.team import Mode
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.vehicles._jumps import plus
+from multiexplore_ros.vehicles._pad import is_clear, nearest_clear
 from multiexplore_ros.vehicles._site import Other, Site
 from multiexplore_ros.vehicles.base import Every
 from multiexplore_ros.vehicles.checks import _SIGMAS
@@ -29,6 +34,7 @@ _EARLY_SIGMAS = 3.0  # of the error in height, by which the vehicle's own landin
 _CARRIED_TIME = 1.0  # s for which a vehicle stays above its sinking setpoint, if it stands
 _PAD_PATIENCE = 4 * BLOCKED_TIME  # s for which a robot waits for the way to its preferred spot
 _FLARE_HEIGHT, _ON_PAD = 0.6, 0.25  # m above a pad, and beside it
+_AMPLE, _ENOUGH = 1.03, 1.005  # of a berth beside a pad: to choose a place, and to keep it
 _POLITE_TRIES = 2  # blocked legs, after which another robot's pad will do
 _LOOK_PERIOD = 0.25  # s between looks at the other robots
 
@@ -139,9 +145,11 @@ class Descent:
     ) -> None:
         """Stay within `reach` m, level, of the present place, and be down in `endurance` s.
 
-        `preferred` is a place on the ground, such as its pad, which it takes if that is free.
+        `preferred` is a place on the ground, such as its pad. It takes that if it is free, or else
+        the nearest free place within half a separation.
         """
-        self._site, self._preferred, self._empty_at = site, preferred, now + endurance
+        self._site, self._pad, self._empty_at = site, preferred, now + endurance
+        self._on_pad = self._overflies = False  # its spot is; it goes there above landed robots
         point, flight, cruise = site.controller.situation().point, site.flight, site.parameters
         self._sink_speed = min(flight.landing_speed, cruise.cruise_speed)
         self._cross_speed = max(self._sink_speed, cruise.cruise_speed / 2)
@@ -169,30 +177,26 @@ class Descent:
             return False
         if sinking and self._is_down(position, stalled_for) and not self._below(position):
             return True
-        at_pad = self.spot.place == self._preferred
-        if stalled_for > (_PAD_PATIENCE if at_pad else BLOCKED_TIME):
-            radius = site.parameters.separation / 2
-            if not sinking:  # the way down from here has not been tried
-                radius = min(radius, max(horizontal_distance(position, goal) / 2, ARRIVAL))
-            self._tried.append((goal[0], goal[1], radius))
-            self._preferred = None
-            self._choose(now)
+        if stalled_for > (_PAD_PATIENCE if self._on_pad else BLOCKED_TIME):
+            self._try_again(now, position)
         elif self._stage is _Stage.RISING:
             if math.dist(site.setpoint, goal) < ARRIVAL:
                 x, y, _ = self.spot.place
                 self._head_for(now, _Stage.CROSSING, (x, y, goal[2]))
-        elif not sinking and self._looks.due(now):
-            self._cross(now, position)
+        elif (self._on_pad or not sinking) and self._looks.due(now):
+            self._look(now, position)
         return False
 
     def drop(self, now: float) -> None:
         """Go straight down, so that the others keep clear of a vehicle that lands by itself."""
+        self._on_pad = False
         self._head_for(now, _Stage.SINKING, self._site.surface(self._site.setpoint))
 
     def shift(self, now: float, jump: Vec) -> None:
         """The estimate has jumped, and the setpoint with it. A robot that sinks goes on sinking."""
         self._leash = plus(self._leash, (jump[0], jump[1], 0.0))
         if self._stage is _Stage.SINKING:
+            self._on_pad = False
             self.spot = self.spot._replace(place=self._site.surface(self._site.setpoint))
             self._head_for(now, _Stage.SINKING, self.spot.place)
         else:
@@ -202,25 +206,43 @@ class Descent:
         speed = self._cross_speed if stage is _Stage.CROSSING else self._sink_speed
         self._stage, self._leg = stage, _Leg(now, self._site, Mode.LANDING, goal, speed)
 
-    def _cross(self, now: float, position: Vec) -> None:
+    def _try_again(self, now: float, position: Vec) -> None:
+        """The leg is blocked. A pad is worth a second try, over those that have landed round it."""
+        goal, radius = self._leg.goal, self._site.parameters.separation / 2
+        in_time = self._deadline + 2 * _PAD_PATIENCE < self._empty_at
+        if self._on_pad and in_time and not self._overflies:
+            self._overflies = True
+            self._deadline += 2 * _PAD_PATIENCE
+        else:
+            if self._stage is not _Stage.SINKING:  # the way down from here has not been tried
+                radius = min(radius, max(horizontal_distance(position, goal) / 2, ARRIVAL))
+            self._tried.append((goal[0], goal[1], radius))
+            self._pad = None
+        self._choose(now)
+
+    def _look(self, now: float, position: Vec) -> None:
         """Give the spot up if another robot has taken it, and sink on arrival."""
         site, place = self._site, self.spot.place
         point = site.controller.situation().point
-        if place == self._preferred:
-            taken = not self._pad_is_free(place)
+        sinking = self._stage is _Stage.SINKING
+        if self._on_pad:
+            taken = not is_clear(place, site.controller.grounded(), _ENOUGH)
+            taken |= not (sinking or self._pad_is_free(place))
+            # Lower down, the guard slides it past a berth that has grown.
+            taken &= not sinking or self._leg.stalled_for(now, position) > _CARRIED_TIME
         else:
             discs = () if self.spot.flaw else self._columns(point, site.margin)
             taken = any(math.dist(place[:2], disc[:2]) < 0.9 * disc[2] for disc in discs)
         if taken:
             self._choose(now)
-        elif horizontal_distance(site.setpoint, place) < ARRIVAL / 2:
+        elif not sinking and horizontal_distance(site.setpoint, place) < ARRIVAL / 2:
             if not any(self._flies(other) for other in self._below(position)):
                 self._head_for(now, _Stage.SINKING, place)
 
     def _aligns(self, now: float, position: Vec) -> bool:
         """Over its pad, wait out a gust rather than touch down beside it."""
         site, place = self._site, self.spot.place
-        if place != self._preferred or self._stage not in (_Stage.SINKING, _Stage.ALIGNING):
+        if not self._on_pad or self._stage not in (_Stage.SINKING, _Stage.ALIGNING):
             return False
         low = position[2] - place[2] < _FLARE_HEIGHT + _EARLY_SIGMAS * site.error[1]
         off = horizontal_distance(position, place) - site.error[0]
@@ -248,7 +270,7 @@ class Descent:
     def _is_down(self, position: Vec, stalled_for: float) -> bool:
         """Whether it is near the ground, by the map or because something carries it."""
         site, ground = self._site, self.spot.place[2]
-        near = TOUCHDOWN_HEIGHT + cell_size(site.world) / 2 + _EARLY_SIGMAS * site.error[1]
+        near = TOUCHDOWN_HEIGHT + voxel_size(site.world) / 2 + _EARLY_SIGMAS * site.error[1]
         setpoint = site.setpoint[2]
         left_behind = position[2] - setpoint > site.parameters.max_tracking_error / 2
         carried = stalled_for > _CARRIED_TIME and (left_behind or setpoint - ground < near)
@@ -287,11 +309,10 @@ class Descent:
         return discs
 
     def _pad_is_free(self, pad: Vec) -> bool:
-        """A robot that is being steered past will be gone soon."""
+        """Of robots in the air. One that is being steered past will be gone soon."""
         across, _ = _room(self._site.parameters, 0.0)
         return all(
-            other.steered
-            or horizontal_distance(other.position, pad) >= across / (2 if other.down else 1)
+            other.steered or other.down or horizontal_distance(other.position, pad) >= across
             for other in self._site.others()
         )
 
@@ -307,11 +328,15 @@ class Descent:
         site, margin = self._site, self._site.margin
         point, clearance = site.controller.situation().point, site.parameters.obstacle_clearance
         lowest = site.surface(point)[2] + clearance + max(margin, _SIGMAS * site.error[1])
+        if self._overflies:
+            lowest += site.parameters.separation / 2 + margin + _SIGMAS * site.error[1]
         top = (point[0], point[1], max(point[2], min(lowest, float(site.world.high[2]) - margin)))
         if not can_cross(site.world, point, top, clearance):
             top = point
-        if self._preferred is not None and self._can_take(self._preferred, top):
-            self.spot = Spot(self._preferred)
+        on_pad = self._place_on_pad(top)
+        self._on_pad = on_pad is not None
+        if on_pad is not None:
+            self.spot = Spot(on_pad)
         else:
             across, _ = _room(site.parameters, margin)
             horizon = min(max(2 * site.parameters.sensing_range, 6 * across), self._leash[2])
@@ -328,6 +353,21 @@ class Descent:
             self._head_for(now, _Stage.RISING, top)
         else:
             self._head_for(now, _Stage.CROSSING, (place[0], place[1], top[2]))
+
+    def _place_on_pad(self, point: Vec) -> Vec | None:
+        site, pad = self._site, self._pad
+        if pad is None:
+            return None
+        reach, clearance = site.parameters.separation / 2, site.parameters.obstacle_clearance
+        place = nearest_clear(pad, site.controller.grounded(), _AMPLE, reach)
+        if place is None or not self._can_take(place, point):
+            return None
+        if place == pad:
+            return pad
+        above = (place[0], place[1], point[2])
+        level = is_level(site.world, above, clearance + site.margin, site.floor)
+        barred = in_zones(np.array([place[:2]]), site.world.no_landing_zones, site.margin)[0]
+        return site.surface(above) if level and not barred else None
 
     def _can_take(self, pad: Vec, point: Vec) -> bool:
         world, clearance = self._site.world, self._site.parameters.obstacle_clearance

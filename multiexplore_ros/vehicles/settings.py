@@ -43,7 +43,7 @@ class FlightSettings:
     recovery_time: float = declare(0.5, "A fault must be gone this long to resume", "s", 0, 60)
     takeoff_battery: float = declare(0.4, "Least charge to take off with", "", 0, 1)
     low_battery: float = declare(
-        0.2, "Below this charge, with the endurance unknown: hold, then land", "", 0, 1
+        0.2, "Below this charge, with the endurance unknown: go home; below half, land", "", 0, 1
     )
     handover_time: float = declare(2.0, "Hold before landing for battery or isolation", "s", 0, 60)
     finish: str = declare(

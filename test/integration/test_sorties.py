@@ -208,6 +208,31 @@ def test_a_low_battery_hands_the_targets_over_and_goes_home_if_it_can(at, gets_h
     assert (math.dist(tracks[-1, 0], tracks[0, 0]) < 0.3) == gets_home
 
 
+def test_a_robot_lands_at_home_beside_one_that_an_autopilot_has_set_down():
+    beside = {"position": [15.2, 30, 6], "dwell": 600}
+    robots = [([12, 30, 6], [12, 48, 6]), ([19, 30, 6], beside), ([19, 37, 6],)]
+    conditions = {"airframe": "x500", "position_error": 0.2}
+    scenario = site(robots, FIELD, conditions=conditions, flight=HOME)
+    document = scenario.document.value | {"faults": [fault("failsafe", 1, 8)]}
+    _, tracks = fly(parse_scenario(document), sortie=True)
+    assert math.dist(tracks[-1, 1], tracks[0, 0]) < 4.5, "it lies within the margins of flight"
+    assert math.dist(tracks[-1, 0], tracks[0, 0]) < 0.5 + 5 * 0.2
+
+
+def test_an_idle_robot_does_not_wait_above_the_pad_of_another():
+    later = {"position": [12, 44, 6], "dwell": 30}
+    simulation = Simulation(site(row(3, 7, later), FIELD, flight=HOME), seed=1, sortie=True)
+    swarm, pads = simulation.swarm, simulation.swarm.vehicles.positions.copy()
+    while simulation.time < 15:
+        simulation.step()
+    idle = swarm.vehicles.positions[1].copy()
+    swarm.controllers[1].spare_pads([idle + (0.1, 0, 0)])
+    while simulation.time < 22:
+        simulation.step()
+    assert math.dist(swarm.vehicles.positions[1, :2], idle[:2]) > FIELD["separation"] / 2
+    assert math.dist(swarm.vehicles.positions[2, :2], pads[0, :2]) > FIELD["separation"] / 2
+
+
 def test_two_lone_robots_find_each_other_when_the_one_between_them_crashes():
     ends = [{"position": [x, 30, 6], "dwell": 1, "at": 45} for x in (14, 30)]
     robots = [([15, 30, 6], ends[0]), ([20, 30, 6],), ([25, 30, 6], ends[1])]

@@ -200,6 +200,16 @@ def test_a_lasting_fault_holds_and_then_lands(words):
     assert hangar.least_separation() > hangar.scenario.parameters.separation
 
 
+@pytest.mark.parametrize(("charge", "gets_home"), [(0.15, True), (0.05, False)])
+def test_a_low_charge_turns_for_home_and_half_of_it_lands_at_once(charge, gets_home):
+    hangar, crew = under_way()
+    hangar.until(lambda: hangar.physics.positions[0, 0] > 4.5, 10)
+    crew.vehicle.battery = charge
+    hangar.reach(Phase.LANDED, 30, [0])
+    assert f"low battery: {charge:.0%}" in crew.reason
+    assert (np.linalg.norm(hangar.physics.positions[0] - hangar.pads[0]) < 0.3) == gets_home
+
+
 def test_a_pose_that_flickers_does_not_put_off_the_landing():
     hangar, crew = under_way()
     for _ in range(5):

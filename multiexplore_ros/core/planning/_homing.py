@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 THINK_PERIOD = 0.2  # s
 IDLE_TIME = 1.5  # s for which nobody has had a target, before the team turns for home
 SETTLE_TIME = 12.0  # s near its pad, after which a robot is there, however it is jostled
+JAM_TIME = 3.0  # s among the pads of others, after which it travels on, with a traveler's rank
+JAM_PATIENCE = 30.0  # s there in all
 RANGE_PERIOD = 2.0  # s between plans of the way home on a low battery
 DRAG = 2.0  # how much longer than at cruise speed a team may take for a path
 LEAST_DRAG = 1.3
@@ -46,7 +48,7 @@ class Homing:
         self.journey: Journey | None = None  # this one
         self._robot, self._fixed = robot, fixed
         self._unthought = THINK_PERIOD
-        self._idle = self._near = self._left = self._range_in = 0.0  # s
+        self._idle = self._near = self._jammed = self._left = self._range_in = 0.0  # s
         self._recalled = self._unreachable = False
         self._trips = 0
 
@@ -65,7 +67,8 @@ class Homing:
     def _reset(self) -> None:
         self.homeward = self.leaving = self.yields = self._recalled = self._unreachable = False
         self.signs &= Sign.BUSY
-        self.journey, self._idle, self._left = None, 0.0, 0.0
+        self.journey = None
+        self._idle = self._near = self._jammed = self._left = 0.0
         self._stay()
 
     def _think(self, dt: float, chart: Chart, situation: Situation, busy: bool) -> None:
@@ -86,8 +89,7 @@ class Homing:
             signs |= self._go_home(dt, chart, situation, team)
         else:
             self._stay()
-        escorted = _showing(_showing(team, Sign.LEAVING), Sign.HOMING)
-        self.yields = self.leaving or len(escorted) > 0
+        self.yields = self.leaving or len(_escorted(team)) > 0
         self.signs = signs | Sign.RECALLED * self._recalled
 
     def _note_idleness(self, dt: float, situation: Situation, team: Records, busy: bool) -> None:
@@ -121,16 +123,27 @@ class Homing:
         gap = math.dist(situation.point, home)
         if not _is_near(chart, situation, home, 1.0 if self.queue.head else 1.6):
             self._near = 0.0
-            if self.queue.head is None:
-                self._trips += 1
-                self.queue.append(0.0, Target(home, 0.0, f"home-{self._trips}"))
+            self._set_out(home)
+            return False
+        if _taken_by(situation, home):
+            self._near = self._jammed = 0.0
+            self._stay()
+            return False
+        self._near += dt
+        astray = gap > max(parameters.separation, parameters.target_radius)
+        self._jammed += dt * astray
+        if astray and self._jammed < JAM_PATIENCE:
+            if self._jammed > JAM_TIME:
+                self._set_out(home)
             return False
         self._stay()
-        self._near += dt
-        if _taken_by(situation, home):
-            return False
         settled = (0.8 if self.signs & Sign.AT_HOME else 0.4) * parameters.separation
         return gap < settled or self._near > SETTLE_TIME
+
+    def _set_out(self, home: Vec) -> None:
+        if self.queue.head is None:
+            self._trips += 1
+            self.queue.append(0.0, Target(home, 0.0, f"home-{self._trips}"))
 
     def _stay(self) -> None:
         if self.queue.head is not None:
@@ -141,19 +154,20 @@ class Homing:
     def _watch_battery(self, dt: float, chart: Chart, situation: Situation, home: Vec) -> None:
         self._range_in -= dt
         speed = chart.parameters.cruise_speed
-        landing = LANDING_TIME + (situation.point[2] - float(chart.world.low[2])) / SINK_SPEED
         farthest = 4 * math.dist(situation.point, home) + 10 * chart.parameters.sensing_range
-        spare = situation.endurance - landing
-        if self.leaving or self._range_in > 0 or spare - RESERVE > DRAG * farthest / speed:
+        spare = _spare_time(chart, situation)
+        told = situation.errand == Errand.LEAVE
+        ample = spare - RESERVE > DRAG * farthest / speed and not told
+        if self.leaving or self._range_in > 0 or ample:
             return
         self._range_in = RANGE_PERIOD
         try:
             journey = Journey(chart, situation, home, chart.parameters.target_radius)
         except NoPath:
-            self.leaving = spare < RESERVE
+            self.leaving = told or spare < RESERVE
             return
         flight = journey.remaining / speed
-        self.leaving = spare - RESERVE < DRAG * flight
+        self.leaving = told or spare - RESERVE < DRAG * flight
         self.journey = journey if self.leaving and spare > LEAST_DRAG * flight else None
 
     def _leave(
@@ -164,11 +178,9 @@ class Homing:
         journey, home = self.journey, situation.home
         there = home is not None and _is_near(chart, situation, home, 1.0)
         if journey is not None:
-            escorted = _showing(_showing(team, Sign.LEAVING), Sign.HOMING)
-            is_second = (escorted["robot"] < self._robot).any()
+            is_second = (_escorted(team)["robot"] < self._robot).any()
             journey.follow(dt, situation)
-            landing = LANDING_TIME + (situation.point[2] - float(chart.world.low[2])) / SINK_SPEED
-            in_time = situation.endurance - landing > journey.remaining / journey.speed
+            in_time = _spare_time(chart, situation) > journey.remaining / journey.speed
             stalled = journey.stalled_for > 2 * chart.parameters.stall_timeout
             if there or is_second or stalled or not in_time:
                 self.journey = None
@@ -178,6 +190,17 @@ class Homing:
 
 
 _STIRRING = Sign.RECALLED | Sign.LEAVING
+
+
+def _escorted(team: Records) -> Records:
+    """Those that must leave, and are being taken home."""
+    return _showing(_showing(team, Sign.LEAVING), Sign.HOMING)
+
+
+def _spare_time(chart: Chart, situation: Situation) -> float:
+    """Seconds of flight that the battery has left, besides those of a landing."""
+    height = situation.point[2] - float(chart.world.low[2])
+    return situation.endurance - (LANDING_TIME + height / SINK_SPEED)
 
 
 def _is_near(chart: Chart, situation: Situation, home: Vec, share: float) -> bool:

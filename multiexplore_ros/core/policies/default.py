@@ -40,6 +40,7 @@ _RECRUIT_GAIN = 1.5  # 1/s
 _RENEWAL_DELAY = 0.1  # s
 _TAUT, _LINK_STRENGTH = 0.85, 0.3
 _MOST_CONNECTIVITY = 0.3  # of the force that holds a robot at cruise speed
+_SIDESTEP = 0.6  # of the cruise speed
 
 
 class DefaultPolicy(Policy):
@@ -125,6 +126,14 @@ def _tautness(scene: Scene) -> float:
 
 
 @kernel
+def _sidestep(scene: Scene, wish: Vec) -> Vec:
+    """A connector waits where it could fall without harm, but holds nobody up for that."""
+    step = scale(vec(scene.sidestep), _SIDESTEP * scene.gains.cruise_speed)
+    against = min(max(-dot(step, unit(wish)), 0.0), 2 * norm(wish))
+    return add(wish, add_scaled(step, unit(wish), against))
+
+
+@kernel
 def _wish(scenes: list[Scene], obstacles: Obstacles) -> tuple[Vec, Vec, float, float, float, float]:
     """The fields of a Wish. Secondaries yield to their parents and by rank, and not by ρ."""
     scene = scenes[0]
@@ -132,7 +141,8 @@ def _wish(scenes: list[Scene], obstacles: Obstacles) -> tuple[Vec, Vec, float, f
     wish, asked = own, 1.0 * scene.has_task
     if not (scene.has_task or scene.anchored):
         wish, asked = _make_room(scene)
-    followed = give_way(scene, _follow_parent(scene, obstacles, wish))
+    free = wish if scene.has_task or scene.anchored else _sidestep(scene, wish)
+    followed = give_way(scene, _follow_parent(scene, obstacles, free))
     demand = _tautness(scene) if scene.anchored or scene.fixed else 0.0
     if asked > 0 and norm(wish) > 0:
         denied = norm(wish) - dot(followed, unit(wish))

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Annotated
 
-from multiexplore_ros.core._records import Array, Vector
+from multiexplore_ros.core._records import F64, Array, Vector
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._network import Network, Peer, is_other, shows
 from multiexplore_ros.core.connectivity._units import cell_size
@@ -21,7 +21,13 @@ from multiexplore_ros.core.safety._guard import (
     from_segment,
     overstep,
 )
-from multiexplore_ros.core.safety._margins import Margin, level_margin, margin_of, pair_margin
+from multiexplore_ros.core.safety._margins import (
+    SIGMAS,
+    Margin,
+    level_margin,
+    margin_of,
+    pair_margin,
+)
 from multiexplore_ros.core.safety._pacts import Pacts
 from multiexplore_ros.core.safety._separation import has_leaning_plane, is_bound
 from multiexplore_ros.core.safety._walls import LEVEL, RETRACE_TIME
@@ -56,7 +62,8 @@ class Berth:
     a: Vector  # at the height where it was last
     b: Vector
     radius: float  # 0: it needs none
-    shift: float  # the part of that radius by which it may have moved to find a place to land
+    keep: float  # what this robot keeps from the segment now, with its own margin
+    snug: float  # and what it keeps over its own pad
     bottom: float
     top: float
     down: bool
@@ -69,6 +76,8 @@ class Berth:
 class Berths:
     linger: float  # s for which a robot that hears nobody hovers before it lands
     descent: float  # m/s at least, at which it then comes down
+    pad_count: int  # of the pads that others will come back to
+    pads: Annotated[Array, F64, (MAX_ROBOTS, 2)]
     items: Annotated[list[Berth], MAX_ROBOTS]
 
 
@@ -76,6 +85,21 @@ class Berths:
 def landing_shift(gains: _Gains, margin: Margin) -> float:
     """How far a robot that nobody hears may move aside to land, where the ground is uneven."""
     return max(2 * (gains.obstacle_clearance + level_margin(margin)), gains.separation) + 0.4
+
+
+@kernel
+def silent_doubt(gains: _Gains) -> float:
+    """How far from its last known track a robot that fell silent may have come to rest."""
+    swerve = gains.max_acceleration * UNHEARD_TIME * (coast_time(gains, 0.0) + gains.filter_lag)
+    return swerve + cell_size(gains)
+
+
+@kernel
+def ground_gap(gains: _Gains, mine: Margin, theirs: Margin, doubt: float) -> float:
+    """What a robot keeps from one on the ground. Independent errors add in squares."""
+    errors = SIGMAS * math.hypot(mine.level, theirs.level)
+    squares = mine.tracking**2 + theirs.tracking**2 + doubt**2 + errors**2
+    return gains.separation / 2 + math.sqrt(squares)
 
 
 @kernel
@@ -131,13 +155,22 @@ def survey_ground(
 
 
 @kernel
+def _margin(gains: _Gains, peer: Peer) -> Margin:
+    """A robot that stands and knows where has no setpoint to stray from."""
+    margin = margin_of(peer.margin)
+    if shows(peer.signs, Sign.GROUNDED.value) and not shows(peer.signs, Sign.LOST.value):
+        return Margin(min(margin.tracking, gains.tracking_margin), margin.level, margin.height)
+    return margin
+
+
+@kernel
 def _outline(gains: _Gains, berth: Berth, peer: Peer, behind: float, radius: float) -> None:
     """A column along the robot's track, from `behind` seconds back to where it would coast."""
-    place, velocity, margin = vec(peer.place), vec(peer.velocity), margin_of(peer.margin)
+    place, velocity, margin = vec(peer.place), vec(peer.velocity), _margin(gains, peer)
     store(berth.a, add_scaled(place, velocity, -behind))
     store(berth.b, add_scaled(place, velocity, coast_time(gains, norm(velocity))))
     berth.radius = radius + pair_margin(margin, LEVEL)
-    berth.bottom, berth.shift, berth.down = -math.inf, 0.0, False
+    berth.bottom, berth.down = -math.inf, False
     berth.top = (
         max(berth.a[2], berth.b[2]) + gains.separation * gains.downwash + pair_margin(margin, UP)
     )
@@ -185,25 +218,28 @@ def _given_up(
     berths: Berths,
     robot: int,
 ) -> None:
-    """It has crashed, or its autopilot has landed it, or it hovers where it was last answered."""
-    peer, berth = network.peers[robot], berths.items[robot]
+    """It has crashed, or its autopilot has landed it, or it hovers where it was last answered.
+
+    It may yet move aside to land, but never onto a pad. A robot on its way home allows for that
+    move early, lest the berth grow over it in the middle of its own descent.
+    """
+    me, peer, berth = network.peers[network.robot], network.peers[robot], berths.items[robot]
     silence, margin = network.now - peer.updated, margin_of(peer.margin)
-    behind = gains.filter_lag + UNHEARD_TIME
-    doubt = gains.max_acceleration * UNHEARD_TIME * (coast_time(gains, 0.0) + gains.filter_lag)
-    doubt += cell_size(gains)
+    behind, doubt = gains.filter_lag + UNHEARD_TIME, silent_doubt(gains)
     if shows(peer.signs, Sign.DEAF.value):
         doubt += gains.cruise_speed * RETRACE_TIME
     _outline(gains, berth, peer, behind, gains.separation + doubt)
     _survey(network, gains, obstacles, fence, zones, berth, peer, doubt)
     linger = 0.0 if peer.mode == Mode.PASSIVE else berths.linger
-    if berth.uneven and (silence > linger - LANDING_DELAY or peer.mode == Mode.LANDING):
-        berth.shift = landing_shift(gains, margin)
+    due = silence > linger - LANDING_DELAY or peer.mode == Mode.LANDING
+    if berth.uneven and (due or shows(me.signs, Sign.HOMING.value)):
+        berth.radius += landing_shift(gains, margin)
     if silence > linger + LANDING_DELAY + (peer.place[2] - fence[0, 2]) / berths.descent:
         berth.radius -= gains.separation / 2
+        berth.snug = ground_gap(gains, margin_of(me.margin), margin, doubt)
         _lie(gains, berth)
     elif shows(peer.signs, Sign.LONELY.value) and silence < gains.lost_timeout + 1.5 * SEARCH_TIME:
         berth.radius += SEARCH_REACH * gains.sensing_range
-    berth.radius += berth.shift
 
 
 @kernel
@@ -216,23 +252,26 @@ def map_berths(
     pacts: Pacts,
     berths: Berths,
     alone: bool,
+    at_pad: bool,
 ) -> None:
     """A robot that is `alone` has most likely lost its own radio; the others keep clear of it."""
     me = network.peers[network.robot]
+    mine = margin_of(me.margin)
     for robot in range(network.known_count):
         peer, berth = network.peers[robot], berths.items[robot]
-        berth.radius, berth.down = 0.0, False
+        berth.radius, berth.snug, berth.down = 0.0, math.inf, False
         lost = shows(peer.signs, Sign.LOST.value)
         berth.surveyed &= peer.given_up or lost
         if not is_other(network, robot):
             continue
-        silence, tall = network.now - peer.updated, pair_margin(margin_of(peer.margin), UP)
+        silence, tall = network.now - peer.updated, pair_margin(_margin(gains, peer), UP)
         if shows(peer.signs, Sign.FIXED.value):
             _outline(gains, berth, peer, 0.0, gains.separation)
             _stand(berth, peer.place[2], gains.separation * gains.downwash + tall)
         elif shows(peer.signs, Sign.GROUNDED.value):
             _outline(gains, berth, peer, 0.0, gains.separation / 2 + cell_size(gains))
             _stand(berth, peer.place[2], gains.separation / 2 + tall)
+            berth.snug = ground_gap(gains, mine, _margin(gains, peer), cell_size(gains))
             if lost:  # its height is the one at which it lost its way
                 _survey(network, gains, obstacles, fence, zones, berth, peer, 0.0)
                 _lie(gains, berth)
@@ -249,6 +288,9 @@ def map_berths(
         elif peer.place[2] > me.place[2] and has_leaning_plane(pacts.parties[robot]):
             if silence > QUIET_TIME or peer.mode == Mode.LANDING:
                 _outline(gains, berth, peer, gains.filter_lag, 1.1 * gains.separation)
+        berth.keep = berth.radius + pair_margin(mine, LEVEL)
+        berth.snug = min(berth.snug, berth.keep)
+        berth.keep = berth.snug if at_pad else berth.keep
 
 
 @kernel
@@ -261,9 +303,7 @@ def aside_of(berth: Berth, point: Vec, robot: int) -> Vec:
 
 @kernel
 def _room_beside(network: Network, berth: Berth, me: Flyer) -> float:
-    return (
-        norm(aside_of(berth, me.stop, network.robot)) - berth.radius - pair_margin(me.margin, LEVEL)
-    )
+    return norm(aside_of(berth, me.stop, network.robot)) - berth.keep
 
 
 @kernel
@@ -282,7 +322,7 @@ def escape_reach(network: Network, gains: _Gains, berths: Berths, me: Flyer) -> 
     for robot in range(network.known_count):
         berth = berths.items[robot]
         if _is_under(network, gains, berth, me):
-            reach = max(reach, 2 * (berth.radius + pair_margin(me.margin, LEVEL)))
+            reach = max(reach, 2 * berth.keep)
     return reach
 
 
@@ -290,7 +330,7 @@ def escape_reach(network: Network, gains: _Gains, berths: Berths, me: Flyer) -> 
 def _beyond(berth: Berth, me: Flyer, way: Vec) -> float:
     """How far a robot must go along a level unit vector to have the whole berth behind it."""
     furthest = max(dot(vec(berth.a), way), dot(vec(berth.b), way))
-    return furthest + berth.radius + pair_margin(me.margin, LEVEL) - dot(me.stop, way)
+    return furthest + berth.keep - dot(me.stop, way)
 
 
 @kernel
@@ -312,16 +352,14 @@ def _way_out(gains: _Gains, limits: Limits, berth: Berth, me: Flyer, nearest: Ve
 
 
 @kernel
-def keep_berths(
-    network: Network, gains: _Gains, berths: Berths, limits: Limits, me: Flyer, at_pad: bool
-) -> None:
-    """Pass each berth on the side that leaves the most room. Nobody moves aside onto a pad."""
+def keep_berths(network: Network, gains: _Gains, berths: Berths, limits: Limits, me: Flyer) -> None:
+    """Pass each berth on the side that leaves the most room."""
     for robot in range(network.known_count):
         berth = berths.items[robot]
         if berth.radius == 0:
             continue
         way = unit(aside_of(berth, me.stop, network.robot))
-        room = _room_beside(network, berth, me) + (berth.shift if at_pad and berth.down else 0.0)
+        room = _room_beside(network, berth, me)
         tall = pair_margin(me.margin, UP)
         above, below = me.stop[2] - berth.top - tall, berth.bottom - tall - me.stop[2]
         if _is_under(network, gains, berth, me):

@@ -37,6 +37,11 @@ def _level_distance(a: Vec, b: Vec) -> float:
 
 
 @kernel
+def is_at_pad(gains: _Gains, orders: Orders, point: Vec) -> bool:
+    return orders.has_home and _level_distance(vec(orders.home), point) < gains.separation
+
+
+@kernel
 def _near_ground(gains: _Gains, orders: Orders, me: Flyer) -> bool:
     """Whether it is on the upright leg of a take-off or a landing."""
     upright = _level_distance(vec(orders.goal), me.point) < gains.obstacle_clearance
@@ -95,7 +100,6 @@ def set_limits(
     draw_surroundings(gains, obstacles, pacts.surroundings, pacts.planes, me, limits.reach, floor)
     keep_clear(gains, limits, pacts.surroundings, me.margin)
     keep_links(network, gains, pacts, limits, me)
-    at_pad = orders.has_home and _level_distance(vec(orders.home), me.point) < gains.separation
     # Its own track is what strangers keep clear of, so a deaf robot may retrace that.
     retracing = with_team and solitude.duration >= MISSING_AGE
     # One that must get out from under a vehicle does not wait for news of those far away.
@@ -110,7 +114,7 @@ def set_limits(
         _keep_anchor(gains, orders, limits, me, piloted)
     if solitude.duration > DEAF_TIME:
         _keep_to_refuge(gains, orders, solitude, limits, me)
-    keep_berths(network, gains, berths, limits, me, at_pad)
+    keep_berths(network, gains, berths, limits, me)
     if not (with_team or escape > 0):
         limits.recovery_speed = max(orders.goal_speed, 0.5 * gains.cruise_speed)
     limits.upright = must_brake and orders.mode == Mode.LANDING  # no stranger is below it

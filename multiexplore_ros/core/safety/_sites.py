@@ -89,18 +89,18 @@ def _unevenness(
     return _highest(obstacles, point, max(radius, probe), floor) - lowest
 
 
-def cell_size(world: World) -> float:
+def voxel_size(world: World) -> float:
     return 0.0 if world.voxels is None else float(world.voxels.resolution)
 
 
 def _probe(world: World) -> float:
     """A radius that cannot slip between the centres of neighbouring cells."""
-    return 0.75 * cell_size(world)
+    return 0.75 * voxel_size(world)
 
 
 def roughness(world: World) -> float:
     """By how much a level surface may vary in this map."""
-    return max(STEP, 1.01 * cell_size(world))
+    return max(STEP, 1.01 * voxel_size(world))
 
 
 def surface_height(world: World, point: Vec, radius: float, floor: float) -> float:

@@ -1,0 +1,37 @@
+"""Where a robot had better not wait. An autopilot may set it down at any moment.
+
+This is advice to the policy, and no limit: a robot that lies in a doorway must not close it.
+"""
+
+from __future__ import annotations
+
+from multiexplore_ros.core.compiled import kernel
+from multiexplore_ros.core.connectivity._network import Network
+from multiexplore_ros.core.connectivity.weights import smooth_step
+from multiexplore_ros.core.gains import _Gains
+from multiexplore_ros.core.safety._berths import Berths, aside_of, ground_gap, silent_doubt
+from multiexplore_ros.core.safety._margins import margin_of
+from multiexplore_ros.core.vectors import ZERO, Vec, add, limit, norm, scale, unit, vec
+
+_FULL, _NONE = 0.9, 1.35  # of a column's radius: where the push is whole, and where it ends
+
+
+@kernel
+def _push(offset: Vec, radius: float) -> Vec:
+    return scale(unit(offset), 1 - smooth_step(norm(offset), _FULL * radius, _NONE * radius))
+
+
+@kernel
+def off_columns(network: Network, gains: _Gains, berths: Berths) -> Vec:
+    """A level push, at most 1 long, from above the others' pads and from above landed robots."""
+    me, push = network.peers[network.robot], ZERO
+    point, margin = vec(me.place), margin_of(me.margin)
+    radius = ground_gap(gains, margin, margin, silent_doubt(gains))
+    for k in range(berths.pad_count):
+        offset = (point[0] - berths.pads[k, 0], point[1] - berths.pads[k, 1], 0.0)
+        push = add(push, _push(offset, radius))
+    for robot in range(network.known_count):
+        berth = berths.items[robot]
+        if berth.down and point[2] > berth.top:
+            push = add(push, _push(aside_of(berth, point, network.robot), berth.snug))
+    return limit(push, 1.0)
