@@ -60,7 +60,8 @@ class Coverage:
         for times, marks in ((self._free_at, free), (self._solid_at, self._solid)):
             np.minimum(times, max(t, 0.0), out=times, where=marks)
         self.shares[robot] = share = np.count_nonzero(free & self._flyable) / self._total
-        self.volumes[robot] = float(((voxels.free[:, 3] * voxels.resolution) ** 3).sum())
+        edges = voxels.free[:, 3] * voxels.resolution
+        self.volumes[robot] = float(edges @ (edges * edges))
         if share < self._record + PROGRESS:
             return False
         self._record = share

@@ -93,15 +93,18 @@ def watch(tiles: Tiles, frontier: Numbers, solids: Obstacles, eyes: Floats, time
 
 
 @kernel
-def _viewpoint(tiles: Tiles, ways: Ways, stretch: Numbers, middle: Vec) -> int:
+def _viewpoint(tiles: Tiles, solids: Obstacles, ways: Ways, stretch: Numbers, middle: Vec) -> int:
     """An open tile beside a stretch of frontier: near its middle, and with room."""
-    best, least = -1, math.inf
+    best, least, ample = -1, math.inf, tiles.least + 1.5 * tiles.size
     for tile in stretch:
         for step in tiles.sides:
             other = tile + step
             if tiles.kinds[other] == OPEN and ways[other] < math.inf:
-                cost = distance(centre(tiles, other), middle) - 3 * tiles.room[other]
+                place = centre(tiles, other)
+                cost = distance(place, middle)
                 cost += 2 * tiles.size * (abs(step) == 1)  # few sensors see straight up or down
+                if cost < least:
+                    cost += 3 * (ample - segment_clearance(solids, place, place, ample))
                 if cost < least:
                     best, least = other, cost
     return best
@@ -109,7 +112,12 @@ def _viewpoint(tiles: Tiles, ways: Ways, stretch: Numbers, middle: Vec) -> int:
 
 @batch_kernel
 def find_viewpoints(
-    tiles: Tiles, appetite: Appetite, ways: Ways, frontier: Numbers, shares: Floats
+    tiles: Tiles,
+    solids: Obstacles,
+    appetite: Appetite,
+    ways: Ways,
+    frontier: Numbers,
+    shares: Floats,
 ) -> tuple[Numbers, Floats, Floats]:
     """For each stretch of the frontier: a tile to fly to, its centre, and the m³ behind it."""
     waiting = np.zeros(len(tiles.kinds), np.float32)
@@ -132,7 +140,7 @@ def find_viewpoints(
                         stretch[size], size = other, size + 1
                         volumes[count] += waiting[other]
                         waiting[other] = 0
-        chosen[count] = _viewpoint(tiles, ways, stretch[:size], scale(total, 1 / size))
+        chosen[count] = _viewpoint(tiles, solids, ways, stretch[:size], scale(total, 1 / size))
         store(places[count], centre(tiles, chosen[count]))
         count += 1
     return chosen[:count].copy(), places[:count].copy(), volumes[:count].copy()

@@ -31,7 +31,7 @@ LAST_GENERATION = 254  # a cell that has changed this often stays occupied
 HIT, MISS, LEAST_ODDS, MOST_ODDS = 17, -8, -40, 70
 CLEARED = -16  # an occupied cell becomes free below this, so that a wall's edge does not flicker
 TOLD_FREE, TOLD_OCCUPIED = -8, 34  # of a cell that only a teammate or the given map has shown
-PRESUMED = -1  # marks an unknown cell that counts as free
+ONES = 0x0101010101010101  # the lowest bit of each of a word's eight cells
 
 
 class Grid(NamedTuple):
@@ -41,8 +41,11 @@ class Grid(NamedTuple):
     corner: Index  # a multiple of BLOCK
     low: Index  # outside these two, what is unknown is too far from the geofence to matter
     high: Index
-    cells: NDArray[np.int8]  # (x, y, z, 2): log-odds, and the scan that last changed them
+    odds: NDArray[np.int8]  # (x, y, z)
+    marks: NDArray[np.uint8]  # what the scan that is being inserted shows; zero between scans
     generations: NDArray[np.uint8]  # (x, y, z)
+    words: NDArray[np.int64]  # the same memory, eight cells along z at a time
+    presumed: NDArray[np.int64]  # likewise: 1 for a cell that counts as free while it is unknown
     news: NDArray[np.int32]  # by block: changes that the neighbours may lack
     stale: NDArray[np.bool_]  # by block: it has changed since its shapes were made
 
@@ -63,13 +66,18 @@ def make_grid(low: Floats, high: Floats, resolution: float) -> Grid:
             "Shrink the bounds, or raise the sensor's resolution"
         )
     shape = _index(BLOCK * blocks)
+    generations = np.zeros(shape, np.uint8)
+    words = generations.view(np.int64)
     return Grid(
         float(resolution),
         _index(corner),
         _index(first - corner),
         _index(last - corner),
-        np.zeros((*shape, 2), np.int8),
+        np.zeros(shape, np.int8),
         np.zeros(shape, np.uint8),
+        generations,
+        words,
+        np.zeros(words.shape, np.int64),
         np.zeros(_index(blocks), np.int32),
         np.zeros(_index(blocks), np.bool_),
     )
@@ -90,6 +98,19 @@ def in_cells(grid: Grid, point: Vec) -> Vec:
 @kernel
 def is_occupied(generation: int) -> bool:
     return generation != 0 and generation & 1 == 0
+
+
+@kernel
+def nonzero_in(word: int) -> int:
+    """1 in each byte that is not zero."""
+    sevens = 0x7F * ONES
+    return (((word & sevens) + sevens) | word) >> 7 & ONES
+
+
+@kernel
+def occupied_in(word: int) -> int:
+    """1 in each byte that is an occupied cell's generation."""
+    return nonzero_in(word) & ~word
 
 
 @kernel
@@ -122,9 +143,8 @@ def presume(grid: Grid, top: Vec, radius: float, depth: float) -> None:
         for j in range(*_span(grid, 1, y - reach, y + reach)):
             if math.hypot(i + 0.5 - x, j + 0.5 - y) <= reach:
                 for k in range(*_span(grid, 2, z - depth / grid.resolution, z)):
-                    if grid.generations[i, j, k] == 0 and grid.cells[i, j, k, 0] != PRESUMED:
-                        grid.cells[i, j, k, 0] = PRESUMED
-                        grid.stale[i // BLOCK, j // BLOCK, k // BLOCK] = True
+                    grid.presumed[i, j, k >> 3] |= 1 << 8 * (k & 7)
+                    grid.stale[i // BLOCK, j // BLOCK, k // BLOCK] = True
 
 
 @kernel
@@ -135,7 +155,7 @@ def clear_ball(grid: Grid, centre: Vec, radius: float) -> None:
         for j in range(*_span(grid, 1, y - reach, y + reach)):
             for k in range(*_span(grid, 2, z - reach, z + reach)):
                 if (i + 0.5 - x) ** 2 + (j + 0.5 - y) ** 2 + (k + 0.5 - z) ** 2 <= reach * reach:
-                    grid.cells[i, j, k, 0] = min(grid.cells[i, j, k, 0], CLEARED)
+                    grid.odds[i, j, k] = min(grid.odds[i, j, k], CLEARED)
                     believe(grid, i, j, k, False)
 
 
@@ -156,18 +176,17 @@ def _paint(grid: Grid, spans: NDArray[np.int64], generation: int) -> None:
         for i in range(spans[n, 0, 0], spans[n, 1, 0]):
             for j in range(spans[n, 0, 1], spans[n, 1, 1]):
                 for k in range(spans[n, 0, 2], spans[n, 1, 2]):
-                    grid.generations[i, j, k], grid.cells[i, j, k, 0] = generation, odds
+                    grid.generations[i, j, k], grid.odds[i, j, k] = generation, odds
                     grid.stale[i // BLOCK, j // BLOCK, k // BLOCK] = True
 
 
 def to_voxels(grid: Grid, blocks: NDArray[np.int64]) -> Voxels:
     """What is known in some blocks (n, 3), as an octree's leaves."""
-    cubes = np.empty((4096 + 64 * len(blocks), 5), np.int32)
-    while (count := _list_cubes(grid, blocks, cubes)) < 0:
-        cubes = np.empty((4 * len(cubes), 5), np.int32)
-    cubes = cubes[:count]
-    occupied, free = (cubes[cubes[:, 4] == kind, :4] for kind in (FIRST_OCCUPIED, FIRST_FREE))
-    return Voxels(grid.resolution, occupied, free)
+    cubes = np.empty((BLOCK**3 + 512 * len(blocks), 4), np.int32)
+    while (counts := _list_cubes(grid, blocks, cubes))[0] < 0:
+        cubes = np.empty((4 * len(cubes), 4), np.int32)
+    occupied, free = counts
+    return Voxels(grid.resolution, cubes[:occupied].copy(), cubes[len(cubes) - free :].copy())
 
 
 @kernel
@@ -178,10 +197,13 @@ def _kind(generation: int) -> int:
 @kernel
 def _is_uniform(grid: Grid, x: int, y: int, z: int, size: int) -> bool:
     kind = _kind(grid.generations[x, y, z])
+    lanes = ONES >> 8 * max(8 - size, 0) << 8 * (z & 7)
+    free, occupied = lanes * (kind == FIRST_FREE), lanes * (kind == FIRST_OCCUPIED)
     for i in range(x, x + size):
         for j in range(y, y + size):
-            for k in range(z, z + size):
-                if _kind(grid.generations[i, j, k]) != kind:
+            for k in range(z >> 3, (z + size + 7) >> 3):
+                word = grid.words[i, j, k]
+                if word & lanes != free or occupied_in(word) & lanes != occupied:
                     return False
     return True
 
@@ -192,24 +214,29 @@ def _every_third_bit(code: int) -> int:
 
 
 @batch_kernel
-def _list_cubes(grid: Grid, blocks: NDArray[np.int64], cubes: Cells) -> int:
-    """Walk each block in Morton order, in the largest uniform steps. −1 if `cubes` is too short."""
-    count = 0
+def _list_cubes(grid: Grid, blocks: NDArray[np.int64], cubes: Cells) -> tuple[int, int]:
+    """Walk each block in Morton order, in the largest uniform steps.
+
+    The occupied cubes fill `cubes` from its start, and the free ones from its end. Returns how
+    many there are of each; −1 if it is too short.
+    """
+    occupied = free = 0
     for n in range(len(blocks)):
-        if count + BLOCK**3 > len(cubes):
-            return -1
+        if occupied + free + BLOCK**3 > len(cubes):
+            return -1, -1
         code = 0
         while code < BLOCK**3:
             i = BLOCK * blocks[n, 0] + _every_third_bit(code)
             j = BLOCK * blocks[n, 1] + _every_third_bit(code >> 1)
             k = BLOCK * blocks[n, 2] + _every_third_bit(code >> 2)
-            size = BLOCK
-            while code % size**3 or not _is_uniform(grid, i, j, k, size):
-                size //= 2
+            size = (i | j | k | BLOCK) & -(i | j | k | BLOCK)
+            while size > 1 and not _is_uniform(grid, i, j, k, size):
+                size >>= 1
             if grid.generations[i, j, k]:
-                cubes[count, 0], cubes[count, 1] = i + grid.corner[0], j + grid.corner[1]
-                cubes[count, 2], cubes[count, 3] = k + grid.corner[2], size
-                cubes[count, 4] = _kind(grid.generations[i, j, k])
-                count += 1
-            code += size**3
-    return count
+                is_free = grid.generations[i, j, k] & 1
+                row = len(cubes) - 1 - free if is_free else occupied
+                cubes[row, 0], cubes[row, 1] = i + grid.corner[0], j + grid.corner[1]
+                cubes[row, 2], cubes[row, 3] = k + grid.corner[2], size
+                free, occupied = free + is_free, occupied + 1 - is_free
+            code += size * size * size
+    return occupied, free

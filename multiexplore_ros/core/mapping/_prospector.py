@@ -17,7 +17,6 @@ from multiexplore_ros.core.mapping._shapes import TILE, Shapes
 from multiexplore_ros.core.mapping._tiles import (
     Numbers,
     classify,
-    forget_room,
     make_tiles,
     nearest_open,
     spread,
@@ -55,10 +54,6 @@ class Prospector:
         self._region: Region | None = None
         self.period = len(self._tiles.kinds) / TILES_PER_SECOND  # s, at least
 
-    def note(self, blocks: Numbers) -> None:
-        """Obstacles have come or gone in these blocks (n, 3)."""
-        forget_room(self._tiles, blocks)
-
     def search(
         self, dt: float, solid: World, situation: Situation, robot: int, region: Region, seen: float
     ) -> Prospects:
@@ -76,7 +71,9 @@ class Prospector:
         members = situation.members
         team = members[(members["presence"] == Presence.PRESENT) & (members["robot"] != robot)]
         self._watch(dt, frontier, solid, members)
-        chosen, places, volumes = find_viewpoints(tiles, appetite, ways, frontier, shares)
+        chosen, places, volumes = find_viewpoints(
+            tiles, solid.obstacles, appetite, ways, frontier, shares
+        )
         kept = np.argsort(ways[chosen], kind="stable")[:MOST_VIEWPOINTS]
         if len(kept) == 0:
             return Prospects(region=region, left=left)

@@ -15,16 +15,21 @@ from multiexplore_ros.core.mapping._grid import (
     LEAST_ODDS,
     MISS,
     MOST_ODDS,
+    ONES,
     Grid,
     believe,
     in_cells,
     is_occupied,
+    nonzero_in,
 )
 from multiexplore_ros.core.mapping.sensor import Scan
 from multiexplore_ros.core.vectors import Floats, Vec, add_scaled, dot, sub, vec
 
 _UNIT = float(1 << 36)  # of fixed-point lengths, per cell
 _NEVER = 1 << 60
+_MISSED, _STRUCK = 1, 2
+_BATCH = 1 << 18  # cells
+_QUADRANT = 128  # sectors
 _EDGE = 1e-4  # cells by which a ray stops short of the grid's side
 
 
@@ -68,6 +73,13 @@ def stepper(start: float, slope: float, axis: int) -> Stepper:
 
 
 @kernel
+def _first_due(u: int, v: int, w: int) -> tuple[int, int, int]:
+    """A mask of ones for the least of three, and zeros for the others: branches cost thrice."""
+    uv, uw, vw = u - v, u - w, v - w
+    return (uv & uw) >> 63, (~uv & vw) >> 63, ~(uw | vw) >> 63
+
+
+@kernel
 def length_within(shape: tuple[int, ...], start: Vec, direction: Vec) -> float:
     """How far a ray runs in a grid, in cells, from a start inside it."""
     length = math.inf
@@ -89,16 +101,14 @@ def first_solid(solid: NDArray[np.uint8], start: Vec, direction: Vec, length: fl
     end = int(min(length, length_within(solid.shape, start, direction)) * _UNIT)
     x, y = stepper(start[0], direction[0], 0), stepper(start[1], direction[1], 1)
     z = stepper(start[2], direction[2], 2)
-    i, j, k, u, v, w = int(start[0]), int(start[1]), int(start[2]), x.due, y.due, z.due
-    while True:
-        due = min(u, min(v, w))
-        if due >= end:
-            break
-        a, b, c = 0 - (u == due), 0 - (v == due), 0 - (w == due)
-        u, v, w = u + (x.period & a), v + (y.period & b), w + (z.period & c)
+    i, j, k = int(start[0]), int(start[1]), int(start[2])
+    u, v, w = x.due - end, y.due - end, z.due - end
+    while u | v | w < 0:
+        a, b, c = _first_due(u, v, w)
         i, j, k = i + (x.sign & a), j + (y.sign & b), k + (z.sign & c)
         if is_occupied(solid[np.uint64(i), np.uint64(j), np.uint64(k)]):
-            return due / _UNIT
+            return (min(u, min(v, w)) + end) / _UNIT
+        u, v, w = u + (x.period & a), v + (y.period & b), w + (z.period & c)
     return math.inf
 
 
@@ -120,71 +130,113 @@ def _is_teammate(optics: Optics, point: Vec) -> bool:
 
 
 @kernel
-def _list_hits(grid: Grid, scan: Scan, optics: Optics, hits: NDArray[np.int64]) -> int:
-    count = 0
+def _mark_misses(marks: NDArray[np.uint8], start: Vec, direction: Vec, length: float) -> None:
+    """Every cell that the ray leaves."""
+    shape, flat = marks.shape, marks.flat
+    end = int(min(length, length_within(shape, start, direction)) * _UNIT)
+    x, y = stepper(start[0], direction[0], 0), stepper(start[1], direction[1], 1)
+    z = stepper(start[2], direction[2], 2)
+    east, north = x.sign * shape[1] * shape[2], y.sign * shape[2]
+    cell = (int(start[0]) * shape[1] + int(start[1])) * shape[2] + int(start[2])
+    u, v, w = x.due - end, y.due - end, z.due - end
+    while u | v | w < 0:
+        flat[np.uint64(cell)] = _MISSED
+        a, b, c = _first_due(u, v, w)
+        u, v, w = u + (x.period & a), v + (y.period & b), w + (z.period & c)
+        cell += (east & a) + (north & b) + (z.sign & c)
+
+
+@kernel
+def _mark_hits(grid: Grid, scan: Scan, optics: Optics) -> None:
     for n in range(len(scan.ranges)):
         length = _free_length(optics, scan.ranges[n])
-        if 0 < length < optics.reach:
-            direction = turned(optics.rotation, vec(scan.directions[n]))
+        direction = turned(optics.rotation, vec(scan.directions[n]))
+        if 0 < length < optics.reach and _is_unit(direction):
             point = add_scaled(optics.origin, direction, length)
             x, y, z = cell = in_cells(grid, point)
-            if is_within(grid.generations.shape, cell) and not _is_teammate(optics, point):
-                hits[count, 0], hits[count, 1], hits[count, 2] = int(x), int(y), int(z)
-                grid.cells[int(x), int(y), int(z), 1] = 0  # a stamp from long ago may recur
-                count += 1
+            if is_within(grid.marks.shape, cell) and not _is_teammate(optics, point):
+                grid.marks[int(x), int(y), int(z)] = _STRUCK
+
+
+@kernel
+def _is_unit(direction: Vec) -> bool:
+    return abs(dot(direction, direction) - 1) < 0.01
+
+
+@batch_kernel
+def _list_marks(grid: Grid, start: Vec, reach: float, marked: NDArray[np.int64]) -> int:
+    """List the marks that can change a cell, as twice its number plus 1 for a hit, and clear them.
+
+    It stops when `marked` is nearly full. Eight cells are looked at together.
+    """
+    marks, odds = grid.marks.view(np.int64), grid.odds.view(np.int64)
+    (x, y, z), shape, count = start, marks.shape, 0
+    first, last = max(int(z - reach) >> 3, 0), min(int(z + reach + 8) >> 3, shape[2])
+    for i in range(max(int(x - reach), 0), min(int(x + reach) + 1, shape[0])):
+        for j in range(max(int(y - reach), 0), min(int(y + reach) + 1, shape[1])):
+            for k in range(first, last):
+                word = marks[i, j, k]
+                if word == 0:
+                    continue
+                if count + 8 > len(marked):
+                    return count
+                marks[i, j, k], missed, struck = 0, word & ONES, word >> 1 & ONES
+                ends = missed * (LEAST_ODDS & 0xFF) | struck * MOST_ODDS
+                movable = nonzero_in(odds[i, j, k] ^ ends) & (missed | struck)
+                cell = 8 * ((i * shape[1] + j) * shape[2] + k)
+                for lane in range(8 * (movable != 0)):
+                    marked[count] = 2 * (cell + lane) + (struck >> 8 * lane & 1)
+                    count += movable >> 8 * lane & 1
     return count
 
 
 @kernel
-def _hit(grid: Grid, i: int, j: int, k: int, stamp: int) -> None:
-    if grid.cells[i, j, k, 1] != stamp:
-        odds = min(grid.cells[i, j, k, 0] + HIT, MOST_ODDS)
-        grid.cells[i, j, k, 0], grid.cells[i, j, k, 1] = odds, stamp
-        if odds > 0:
-            believe(grid, i, j, k, True)
-
-
-@kernel
-def _miss(grid: Grid, i: int, j: int, k: int, stamp: int) -> None:
-    odds = max(grid.cells[i, j, k, 0] + MISS, LEAST_ODDS)
-    grid.cells[i, j, k, 0], grid.cells[i, j, k, 1] = odds, stamp
-    generation = grid.generations[i, j, k]
-    if generation & 1 == 0 and (generation == 0 or odds < CLEARED):
-        believe(grid, i, j, k, False)
-
-
-@kernel
-def _cast(grid: Grid, start: Vec, direction: Vec, length: float, stamp: int) -> None:
-    """Every cell that the ray leaves is a miss. The steps are masks, since branches cost thrice."""
-    cells = grid.cells
-    end = int(min(length, length_within(cells.shape, start, direction)) * _UNIT)
-    x, y = stepper(start[0], direction[0], 0), stepper(start[1], direction[1], 1)
-    z = stepper(start[2], direction[2], 2)
-    i, j, k, u, v, w = int(start[0]), int(start[1]), int(start[2]), x.due, y.due, z.due
-    while True:
-        due = min(u, min(v, w))
-        if due >= end:
-            break
-        p, q, r = np.uint64(i), np.uint64(j), np.uint64(k)
-        if (cells[p, q, r, 1] != stamp) & (cells[p, q, r, 0] != LEAST_ODDS):
-            _miss(grid, i, j, k, stamp)
-        a, b, c = 0 - (u == due), 0 - (v == due), 0 - (w == due)
-        u, v, w = u + (x.period & a), v + (y.period & b), w + (z.period & c)
-        i, j, k = i + (x.sign & a), j + (y.sign & b), k + (z.sign & c)
+def _weigh(grid: Grid, marked: NDArray[np.int64]) -> None:
+    shape, all_odds, generations = grid.odds.shape, grid.odds.flat, grid.generations.flat
+    for entry in marked:
+        cell, struck = np.uint64(entry >> 1), entry & 1
+        odds, generation = all_odds[cell] + MISS + (HIT - MISS) * struck, generations[cell]
+        all_odds[cell] = max(LEAST_ODDS, min(odds, MOST_ODDS))
+        sure = odds > 0 if struck else odds < CLEARED
+        if (generation == 0) | (sure & (generation & 1 == struck)):
+            column, k = divmod(entry >> 1, shape[2])
+            believe(grid, column // shape[1], column % shape[1], k, struck == 1)
 
 
 @batch_kernel
-def insert_scan(grid: Grid, scan: Scan, optics: Optics, number: int) -> None:
+def _by_bearing(scan: Scan) -> NDArray[np.int64]:
+    """The rays in an order in which each runs through much the same memory as the last."""
+    sectors = np.zeros(len(scan.ranges), np.int64)
+    starts, order = np.zeros(4 * _QUADRANT + 2, np.int64), np.empty_like(sectors)
+    for n in range(len(sectors)):
+        x, y = scan.directions[n, 0], scan.directions[n, 1]
+        slope = y / (abs(x) + abs(y))
+        if abs(slope) <= 1:
+            sectors[n] = int(_QUADRANT * (1 + slope if x > 0 else 3 - slope))
+        starts[sectors[n] + 1] += 1
+    starts = np.cumsum(starts)
+    for n in range(len(sectors)):
+        order[starts[sectors[n]]] = n
+        starts[sectors[n]] += 1
+    return order
+
+
+@batch_kernel
+def insert_scan(grid: Grid, scan: Scan, optics: Optics) -> None:
     """The origin must lie in the grid. A return on a teammate ends its ray, and is no obstacle."""
-    stamp, hits = 1 + number % 127, np.empty((len(scan.ranges), 3), np.int64)
-    for n in range(_list_hits(grid, scan, optics, hits)):
-        _hit(grid, hits[n, 0], hits[n, 1], hits[n, 2], stamp)
-    start = in_cells(grid, optics.origin)
-    for n in range(len(scan.ranges)):
+    start, longest = in_cells(grid, optics.origin), 0.0
+    for n in _by_bearing(scan):
         length = _free_length(optics, scan.ranges[n]) / grid.resolution
         direction = turned(optics.rotation, vec(scan.directions[n]))
-        if length > 0 and abs(dot(direction, direction) - 1) < 0.01:
-            _cast(grid, start, direction, length, stamp)
+        if length > 0 and _is_unit(direction):
+            _mark_misses(grid.marks, start, direction, length)
+            longest = max(longest, length)
+    _mark_hits(grid, scan, optics)
+    marked = np.empty(_BATCH, np.int64)
+    count = _BATCH
+    while count + 8 > _BATCH:
+        count = _list_marks(grid, start, 1.01 * longest + 2, marked)
+        _weigh(grid, marked[:count])
 
 
 @kernel
@@ -193,7 +245,7 @@ def expected_share(grid: Grid, scan: Scan, optics: Optics) -> float:
     start, tried, stopped = in_cells(grid, optics.origin), 0, 0
     for n in range(0, len(scan.ranges), 1 + 2 * (len(scan.ranges) // 400)):
         direction = turned(optics.rotation, vec(scan.directions[n]))
-        if abs(dot(direction, direction) - 1) < 0.01:
+        if _is_unit(direction):
             length = 0.9 * optics.reach / grid.resolution
             tried += 1
             stopped += first_solid(grid.generations, start, direction, length) < math.inf

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core.compiled import batch_kernel, kernel
-from multiexplore_ros.core.mapping._grid import BLOCK, PRESUMED, Grid, is_occupied
+from multiexplore_ros.core.mapping._grid import BLOCK, ONES, Grid, occupied_in
 from multiexplore_ros.core.world.field import Index
 
 LUMPS = BLOCK // 2  # along each edge of a block
@@ -58,36 +58,57 @@ def make_shapes(grid: Grid) -> Shapes:
     return Shapes(shut, solid, made, altered, np.zeros(blocks, np.int32), open_cells, solid_cells)
 
 
-@batch_kernel
+@kernel
+def _pairs(cells: int) -> int:
+    """From a bit in each of eight bytes to two bits in each of four half-words."""
+    return (cells | cells >> 7) & 0x0003000300030003
+
+
+@kernel
+def _sum_of_four(cells: int) -> int:
+    return (cells & 0xFFFFFFFF) * 0x01010101 >> 24 & 0xFF
+
+
+@kernel
+def _sort_column(
+    grid: Grid, shapes: Shapes, at: Index, matters: int, shut: Lumps, solid: Lumps
+) -> int:
+    """Two tiles, one on the other: fill in their lumps and counts. Returns their free cells."""
+    x, y, z = at
+    frees = shuts = solids = 0
+    for i in range(x, x + TILE, 2):
+        for j in range(y, y + TILE, 2):
+            shut_lumps = solid_lumps = 0
+            for corner in range(4):
+                u, v = i + (corner >> 1), j + (corner & 1)
+                word = grid.words[u, v, z >> 3]
+                inside = grid.low[0] <= u < grid.high[0] and grid.low[1] <= v < grid.high[1]
+                occupied = occupied_in(word)
+                closed = occupied | matters * inside & ~word & ~grid.presumed[u, v, z >> 3]
+                shut_lumps |= _pairs(closed) << 2 * corner
+                solid_lumps |= _pairs(occupied) << 2 * corner
+                frees, shuts, solids = frees + (word & ONES), shuts + closed, solids + occupied
+            for k in range(4):
+                lump = (i % BLOCK >> 1, j % BLOCK >> 1, (z % BLOCK >> 1) + k)
+                shut[lump], solid[lump] = shut_lumps >> 16 * k, solid_lumps >> 16 * k
+    for k in range(2):
+        tile = (x // TILE, y // TILE, z // TILE + k)
+        shapes.open_cells[tile] = TILE**3 - _sum_of_four(shuts >> 32 * k)
+        shapes.solid_cells[tile] = _sum_of_four(solids >> 32 * k)
+    return _sum_of_four(frees) + _sum_of_four(frees >> 32)
+
+
+@kernel
 def _sort_cells(grid: Grid, shapes: Shapes, block: Index, shut: Lumps, solid: Lumps) -> None:
     """Fill in a block's lumps, and count for its tiles."""
-    x, y, z = BLOCK * block[0], BLOCK * block[1], BLOCK * block[2]
-    first, last = (x // TILE, y // TILE, z // TILE), BLOCK // TILE
-    tiles = (
-        slice(first[0], first[0] + last),
-        slice(first[1], first[1] + last),
-        slice(first[2], first[2] + last),
-    )
-    open_cells, solid_cells, free = shapes.open_cells[tiles], shapes.solid_cells[tiles], 0
-    shut[:], solid[:], open_cells[:], solid_cells[:] = 0, 0, TILE**3, 0
-    for i in range(BLOCK):
-        for j in range(BLOCK):
-            matters = grid.low[0] <= x + i < grid.high[0] and grid.low[1] <= y + j < grid.high[1]
-            for k in range(BLOCK):
-                generation = grid.generations[x + i, y + j, z + k]
-                if generation & 1:
-                    free += 1
-                    continue
-                bit = 1 << (4 * (i & 1) + 2 * (j & 1) + (k & 1))
-                if is_occupied(generation):
-                    solid[i >> 1, j >> 1, k >> 1] |= bit
-                    solid_cells[i // TILE, j // TILE, k // TILE] += 1
-                elif not (matters and grid.low[2] <= z + k < grid.high[2]):
-                    continue
-                elif grid.cells[x + i, y + j, z + k, 0] == PRESUMED:
-                    continue
-                shut[i >> 1, j >> 1, k >> 1] |= bit
-                open_cells[i // TILE, j // TILE, k // TILE] -= 1
+    free = 0
+    for z in range(BLOCK * block[2], BLOCK * block[2] + BLOCK, 8):
+        matters = 0
+        for k in range(8):
+            matters |= (grid.low[2] <= z + k < grid.high[2]) << 8 * k
+        for x in range(BLOCK * block[0], BLOCK * block[0] + BLOCK, TILE):
+            for y in range(BLOCK * block[1], BLOCK * block[1] + BLOCK, TILE):
+                free += _sort_column(grid, shapes, (x, y, z), matters, shut, solid)
     shapes.free[block] = free
 
 
@@ -102,16 +123,17 @@ def _holds(rows: Lumps, x: int, first: int, last: int, run: int) -> bool:
 @kernel
 def _shrink(lumps: Lumps, low: Index, high: Index, box: NDArray[np.uint8]) -> None:
     """Write the box, in cells, that holds the cells of these lumps."""
-    for axis in range(3):
-        box[axis], box[3 + axis] = 2 * low[axis] + 1, 2 * high[axis] - 1
+    west = east = south = north = bottom = top = 0
     for x in range(low[0], high[0]):
         for y in range(low[1], high[1]):
             for z in range(low[2], high[2]):
-                for axis, at in enumerate((x, y, z)):
-                    if at == low[axis] and lumps[x, y, z] & _LOWER_HALF[axis]:
-                        box[axis] = 2 * at
-                    if at == high[axis] - 1 and lumps[x, y, z] & ~_LOWER_HALF[axis]:
-                        box[3 + axis] = 2 * at + 2
+                lump = lumps[x, y, z]
+                west, east = west | lump * (x == low[0]), east | lump * (x == high[0] - 1)
+                south, north = south | lump * (y == low[1]), north | lump * (y == high[1] - 1)
+                bottom, top = bottom | lump * (z == low[2]), top | lump * (z == high[2] - 1)
+    for axis, (first, last) in enumerate(((west, east), (south, north), (bottom, top))):
+        box[axis] = 2 * low[axis] + (first & _LOWER_HALF[axis] == 0)
+        box[3 + axis] = 2 * high[axis] - (last & ~_LOWER_HALF[axis] == 0)
 
 
 @kernel
@@ -145,7 +167,7 @@ def _merge(lumps: Lumps, rows: Lumps, boxes: NDArray[np.uint8]) -> int:
     return count
 
 
-@batch_kernel
+@kernel
 def _renew(layer: Layer, block: Index, lumps: Lumps, rows: Lumps) -> bool:
     """Whether the layer has changed."""
     old, changed = layer.lumps[block], False

@@ -39,6 +39,8 @@ VERSIONS_PERIOD = 0.8  # s
 MOST_VERSIONS = 8_192  # in one packet
 RELAY_SHARE = 0.5  # of a teammate's news, which counts as this robot's where others cannot hear it
 _OF_BLOCK, _OF_VERSIONS = 1, 2
+_IMPOSSIBLE = LAST_GENERATION + 1
+_EVEN = 0x00FF00FF00FF00FF  # every other cell of a word
 
 _HEADER = struct.Struct("<BBII3f")  # protocol, sender, fleet, grid, position
 _PART = struct.Struct("<BIH")  # kind, block, bytes that follow
@@ -126,7 +128,9 @@ class Sharing:
         """Merge a packet. A robot `relays` if it has a neighbour that cannot hear the sender."""
         for kind, number, content in packet.parts:
             if kind == _OF_BLOCK:
-                learnt, lacking = _merge(self._grid, self._block(number), content)
+                learnt, lacking = _merge(
+                    self._grid, self._block(number), content, content.view(np.int64)
+                )
                 self._news[number] = lacking + int(RELAY_SHARE * learnt) * relays
             else:
                 theirs = np.ascontiguousarray(content.reshape(4, -1).T).view("<u4").ravel()
@@ -183,19 +187,17 @@ class Sharing:
             most = BLOCK**3 if kind == _OF_BLOCK else 4 * MOST_VERSIONS
             content = _inflate(body[at - size : at], most)
             if kind == _OF_BLOCK:
-                sound = (
-                    len(content) == most and number < blocks and content.max() <= LAST_GENERATION
-                )
+                sound = len(content) == most and number < blocks and _IMPOSSIBLE not in content
             else:
                 sound = len(content) % 4 == 0 and number + len(content) // 4 <= blocks
             if not sound or kind not in (_OF_BLOCK, _OF_VERSIONS):
                 raise Refused("malformed")
-            yield kind, number, content
+            yield kind, number, np.frombuffer(content, np.uint8)
         if at != len(body):
             raise Refused("malformed")
 
 
-def _inflate(data: bytes, most: int) -> Bytes:
+def _inflate(data: bytes, most: int) -> bytes:
     stream = zlib.decompressobj()
     try:
         content = stream.decompress(data, most + 1)
@@ -205,7 +207,7 @@ def _inflate(data: bytes, most: int) -> Bytes:
         raise Refused("oversized")
     if not stream.eof or stream.unused_data:
         raise Refused("malformed")
-    return np.frombuffer(content, np.uint8)
+    return content
 
 
 @kernel
@@ -216,23 +218,28 @@ def _stamp(grid: Grid, blocks: NDArray[np.int64], versions: NDArray[np.uint32]) 
         total = weighted = 0
         for i in range(BLOCK):
             for j in range(BLOCK):
-                row = grid.generations[x + i, y + j, z : z + BLOCK]
-                for k in range(BLOCK):
-                    total += row[k]
-                    weighted += total
-        versions[blocks[n, 0], blocks[n, 1], blocks[n, 2]] = total << 8 | weighted % 251
+                for k in range(z >> 3, (z + BLOCK) >> 3):
+                    word = grid.words[x + i, y + j, k]
+                    pairs = (word & _EVEN) + (word >> 8 & _EVEN)
+                    total += pairs * 0x0001000100010001 >> 48 & 0xFFFF
+                    weighted = (weighted ^ word ^ word >> 29) * 0x1E3779B97F4A7C15
+        versions[blocks[n, 0], blocks[n, 1], blocks[n, 2]] = total << 8 | (weighted >> 24) % 251
 
 
 @kernel
-def _merge(grid: Grid, block: Index, theirs: Bytes) -> tuple[int, int]:
+def _merge(grid: Grid, block: Index, theirs: Bytes, words: NDArray[np.int64]) -> tuple[int, int]:
     """Returns in how many cells they knew more, and in how many this robot does."""
     learnt = lacking = n = 0
     for i in range(BLOCK * block[0], BLOCK * block[0] + BLOCK):
         for j in range(BLOCK * block[1], BLOCK * block[1] + BLOCK):
+            own = grid.words[i, j, 2 * block[2]], grid.words[i, j, 2 * block[2] + 1]
+            if own == (words[n >> 3], words[(n >> 3) + 1]):
+                n += BLOCK
+                continue
             for k in range(BLOCK * block[2], BLOCK * block[2] + BLOCK):
                 if theirs[n] > grid.generations[i, j, k]:
                     grid.generations[i, j, k] = theirs[n]
-                    grid.cells[i, j, k, 0] = TOLD_OCCUPIED if is_occupied(theirs[n]) else TOLD_FREE
+                    grid.odds[i, j, k] = TOLD_OCCUPIED if is_occupied(theirs[n]) else TOLD_FREE
                     learnt += 1
                 lacking += theirs[n] < grid.generations[i, j, k]
                 n += 1

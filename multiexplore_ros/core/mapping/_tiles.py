@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core.compiled import batch_kernel, kernel
-from multiexplore_ros.core.mapping._grid import BLOCK, Grid
+from multiexplore_ros.core.mapping._grid import Grid
 from multiexplore_ros.core.mapping._shapes import TILE, Shapes
 from multiexplore_ros.core.planning.search import _pop, _push
 from multiexplore_ros.core.vectors import Floats, Vec, distance
@@ -18,6 +18,7 @@ from multiexplore_ros.core.world.sight import segment_clearance
 from multiexplore_ros.core.world.tree import Obstacles
 
 BLOCKED, OPEN, DARK = range(3)  # no robot fits; one does, and it is seen; one may, and it is not
+_FITS, _TIGHT, _UNMEASURED = range(3)
 LEAST_DARK = 6  # unknown cells that make a tile dark
 UNREACHED = np.float32(np.inf)
 _STEPS = np.array([step for step in np.ndindex(3, 3, 3) if step != (1, 1, 1)]) - 1
@@ -35,10 +36,10 @@ class Tiles(NamedTuple):
     origin: Vec  # its centre
     size: float  # m
     least: float  # m from a tile's centre to an obstacle, if a robot fits
-    ample: float  # more is not measured
     kinds: NDArray[np.uint8]
     unknown: NDArray[np.uint8]  # cells
-    room: NDArray[np.float32]  # m of clearance; 0 until it is measured
+    fits: NDArray[np.uint8]
+    counted: NDArray[np.uint8]  # `Shapes.solid_cells`, as it was when `fits` was measured
     watched: NDArray[np.float32]  # s for which a sensor has been near it in vain
     sides: Numbers  # the steps to a tile's six neighbours,
     around: Numbers  # to all 26,
@@ -57,9 +58,10 @@ def make_tiles(grid: Grid, low: Floats, high: Floats, least: float) -> Tiles:
     u, v, w = (corner + (begin - 0.5) * size).tolist()
     count, strides = math.prod(shape), np.array([y * z, z, 1])
     return Tiles(
-        (x, y, z), (i, j, k), (u, v, w), size, least, least + 1.5 * size,
+        (x, y, z), (i, j, k), (u, v, w), size, least,
         np.zeros(count, np.uint8), np.zeros(count, np.uint8),
-        np.zeros(count, np.float32), np.zeros(count, np.float32),
+        np.zeros(count, np.uint8), np.zeros(np.array(grid.generations.shape) // TILE, np.uint8),
+        np.zeros(count, np.float32),
         np.concatenate([strides, -strides]), _STEPS @ strides, _MOVES @ strides,
         np.linalg.norm(_MOVES, axis=1),
     )  # fmt: skip
@@ -99,28 +101,36 @@ def nearest_open(tiles: Tiles, point: Vec) -> int:
     return best
 
 
-def forget_room(tiles: Tiles, blocks: Numbers) -> None:
-    """Obstacles have come or gone in these blocks (n, 3)."""
-    reach, room = math.ceil(tiles.ample / tiles.size), tiles.room.reshape(tiles.shape)
-    lows = blocks * (BLOCK // TILE) - tiles.first - reach
-    highs = lows + BLOCK // TILE + 2 * reach
-    for (i, j, k), (x, y, z) in zip(lows.clip(0).tolist(), highs.clip(0).tolist(), strict=True):
-        room[i:x, j:y, k:z] = 0
+@kernel
+def _forget_fit(tiles: Tiles, at: Index) -> None:
+    """Obstacles have come or gone in a tile, which may lie outside the geofence."""
+    reach, (x, y, z) = math.ceil(tiles.least / tiles.size - 0.5), tiles.shape
+    for i in range(max(at[0] - reach, 0), min(at[0] + reach + 1, x)):
+        for j in range(max(at[1] - reach, 0), min(at[1] + reach + 1, y)):
+            for k in range(max(at[2] - reach, 0), min(at[2] + reach + 1, z)):
+                tiles.fits[(i * y + j) * z + k] = _UNMEASURED
 
 
 @batch_kernel
 def classify(tiles: Tiles, shapes: Shapes, solids: Obstacles) -> None:
+    """Clearance is measured anew only beside the tiles whose obstacles have changed."""
+    counts, (x, y, z) = shapes.solid_cells, tiles.first
+    for i in range(counts.shape[0]):
+        for j in range(counts.shape[1]):
+            for k in range(counts.shape[2]):
+                if counts[i, j, k] != tiles.counted[i, j, k]:
+                    tiles.counted[i, j, k] = counts[i, j, k]
+                    _forget_fit(tiles, (i - x, j - y, k - z))
     for i in range(1, tiles.shape[0] - 1):
         for j in range(1, tiles.shape[1] - 1):
             for k in range(1, tiles.shape[2] - 1):
-                tile = (i * tiles.shape[1] + j) * tiles.shape[2] + k
-                at = (i + tiles.first[0], j + tiles.first[1], k + tiles.first[2])
-                tiles.unknown[tile] = TILE**3 - shapes.open_cells[at] - shapes.solid_cells[at]
-                if tiles.room[tile] == 0 and shapes.solid_cells[at] == 0:
+                tile, at = (i * tiles.shape[1] + j) * tiles.shape[2] + k, (i + x, j + y, k + z)
+                tiles.unknown[tile] = TILE**3 - shapes.open_cells[at] - counts[at]
+                if tiles.fits[tile] == _UNMEASURED and counts[at] == 0:
                     point = centre(tiles, tile)
-                    room = segment_clearance(solids, point, point, tiles.ample)
-                    tiles.room[tile] = max(room, 1e-6)
-                if tiles.room[tile] < tiles.least or shapes.solid_cells[at]:
+                    room = segment_clearance(solids, point, point, tiles.least)
+                    tiles.fits[tile] = _FITS if room >= tiles.least else _TIGHT
+                if tiles.fits[tile] == _TIGHT or counts[at]:
                     tiles.kinds[tile] = BLOCKED
                 else:
                     tiles.kinds[tile] = DARK if tiles.unknown[tile] >= LEAST_DARK else OPEN

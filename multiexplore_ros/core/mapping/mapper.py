@@ -33,7 +33,8 @@ from multiexplore_ros.core.world.world import World, as_vec
 
 __all__ = ["Mapper", "Member", "warm_up"]
 
-GUARD_PERIOD = 0.19  # s between outlooks
+GUARD_PERIOD = 0.19  # s between outlooks, at least
+GUARD_SHARE = 0.08  # of the shortest sensor's range, which a robot may fly between two
 CHART_PERIOD = 0.39  # s between those with news for the planner
 SIGMAS = 2.5  # of a range's noise, behind a return, at which its surface is put
 COVERED = 0.9  # share of the rays that end on the airframe, or before the least range
@@ -70,9 +71,11 @@ class Mapper:
         self._kept_off, self._presumed = kept_off(parameters), 0.0
         self._situation: Situation | None = None
         self._observed = self._scanned = self._sketched = self._charted = -math.inf
-        self._scans, self._facing, self._fault = 0, 0.0, ""
+        self._facing, self._fault = 0.0, ""
         self._solid = self._sketch(np.zeros((0, 2, 3), np.int16))
         self._silent = False
+        sight = min(each.range for each in sensors if each) / parameters.cruise_speed
+        self._period = min(max(GUARD_SHARE * sight, GUARD_PERIOD), CHART_PERIOD)
 
     @property
     def problem(self) -> str:
@@ -108,7 +111,9 @@ class Mapper:
         if is_first and situation.mode != Mode.PASSIVE:
             presume_place(self._grid, as_vec(situation.point), keep)
         if situation.mode in (Mode.HOLD, Mode.MISSION):
-            radius = min(self._body, self._parameters.obstacle_clearance / 2)
+            radius = min(
+                self._body, self._parameters.obstacle_clearance - self._grid.resolution / 2
+            )
             clear_ball(self._grid, as_vec(situation.vehicle), radius)
 
     def insert(self, now: float, scan: Scan, origin: Vec, rotation: Floats) -> None:
@@ -134,9 +139,9 @@ class Mapper:
             self.dropped[f"scan_{refusal[0]}"] += 1
             self._fault = refusal[1]
             return
-        self._scans, self._scanned, self._fault = self._scans + 1, now, ""
+        self._scanned, self._fault = now, ""
         self._facing = math.atan2(rotation[1, 0], rotation[0, 0])
-        insert_scan(self._grid, scan, optics, self._scans)
+        insert_scan(self._grid, scan, optics)
 
     def receive(self, now: float, data: bytes) -> None:
         """Take a packet, if it is sound and its sender is within range and line of sight."""
@@ -167,7 +172,7 @@ class Mapper:
         situation = self._situation
         if situation is None:
             return None
-        if now - self._sketched >= GUARD_PERIOD:
+        if now - self._sketched >= self._period:
             self._sketched = now
             self._look(now, situation)
         return self._sharing.send(now, situation.vehicle) if len(self._team) > 1 else None
@@ -178,10 +183,12 @@ class Mapper:
         return place is not None and math.dist(place.point[:2], member.pad[:2]) < near
 
     def _hears(self, here: Vec, there: Vec, mode: Mode = Mode.MISSION) -> bool:
-        """The gate. Off the team, a robot stands on or near a floor, and hears all in range."""
-        if mode not in (Mode.HOLD, Mode.MISSION):
-            return math.dist(here, there) < self._parameters.sensing_range
-        return in_contact(self._solid.world, self._parameters, here, there)
+        """The gate. A robot by a floor, or with a false obstacle on it, hears all in range."""
+        world, parameters = self._solid.world, self._parameters
+        least = parameters.obstacle_clearance
+        if mode not in (Mode.HOLD, Mode.MISSION) or world.clearance(here, least) < least:
+            return math.dist(here, there) < parameters.sensing_range
+        return in_contact(world, parameters, here, there)
 
     def _bodies(self, now: float, situation: Situation) -> Floats:
         members = situation.members
@@ -190,9 +197,15 @@ class Mapper:
         ages = np.minimum(others["age"] + now - self._observed, _OLDEST_NEWS)
         ahead = ages - 4 / (self._parameters.filter_pole + 1.5)  # a vehicle trails its point
         doubt = np.linalg.norm(others["velocity"], axis=1) * (SLIP_TIME + ages / 2)
-        radii = self._body + self._grid.resolution + 2 * situation.margin + doubt
+        radius = self._body + self._grid.resolution + 2 * situation.margin
+        radii = radius + doubt
         radii[others["flags"] & Sign.FIXED != 0] = self._body
-        return np.column_stack([others["position"] + ahead[:, None] * others["velocity"], radii])
+        heard = np.column_stack([others["position"] + ahead[:, None] * others["velocity"], radii])
+        if len(members) >= len(self._team):
+            return heard
+        unheard = set(range(len(self._team))) - set(members["robot"].tolist())
+        expected = [(*place, radius) for k in sorted(unheard) for place in self._team[k][:2]]
+        return np.vstack([heard, *expected])
 
     def _refusal(self, scan: Scan, optics: Optics) -> tuple[str, str] | None:
         """The reason under which a scan is dropped, and a sentence."""
@@ -233,10 +246,9 @@ class Mapper:
 
     def _chart(self, dt: float, situation: Situation, seen: float) -> Prospects:
         shapes = self._shapes
-        if len(altered := np.argwhere(shapes.altered)):
+        if shapes.altered.any():
             shapes.altered[:] = False
             self._solid = self._sketch(solid_boxes(self._grid, shapes))
-            self._prospector.note(altered)
         if self.region is None or self._sensor is None or self._identity.fixed:
             return Prospects(region=self.region)
         robot, solid = self._identity.robot, self._solid.world
