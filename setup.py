@@ -75,12 +75,12 @@ COLCON = ["colcon-bash", "colcon-cmake", "colcon-core", "colcon-ros", "colcon-te
 DASK = ["dask[distributed]>=2024.1"]
 SITES = [
     "laspy[lazrs]>=2.5",
-    "pillow>=10.0",
+    "pillow>=10.1",
     "plyfile>=1.0",
     "pycollada>=0.8",
     "pypcd4>=1.1",
     "pyproj>=3.6",
-    "trimesh>=4.5",
+    "trimesh>=4.6",
 ]
 
 EXTRAS = {

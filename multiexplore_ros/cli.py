@@ -19,11 +19,14 @@ INTERRUPTED = 130  # as a shell reports SIGINT
 BROKEN_PIPE = 141  # as a shell reports SIGPIPE
 
 COMMANDS = {
+    "map": "Turn a scan, a mesh, a Gazebo world or a floor plan into an OctoMap",
+    "new": "Write a first scenario for a site",
     "check": "Validate a scenario without flying it",
     "sim": "Fly a scenario in one process, without ROS",
     "fly": "Fly a scenario as ROS 2 processes against the built-in simulator",
     "campaign": "Run the paper's Monte Carlo study",
     "report": "Write report.html for a run, a recording or a campaign",
+    "export": "Write a flight's tracks and targets as GeoJSON or KML",
     "benchmark": "Measure speed against baselines",
     "target": "Give, change or cancel targets in flight",
     "status": "Watch the fleet in the terminal",

@@ -11,6 +11,7 @@ BENCHMARKS = {
     "wire": "what one robot sends in a mission, on a socket",
     "sim": "the simulator, against real time",
     "maps": "loading an OctoMap, and A* against SciPy's Dijkstra",
+    "sites": "converting a point cloud, against one with a tenth of its points",
     "scale": "100 robots against 35",
     "memory": "a long mission against a short one",
 }

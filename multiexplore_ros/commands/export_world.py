@@ -25,13 +25,11 @@ def run(arguments: argparse.Namespace) -> int:
 
     scenario = scenario_from(arguments)
     world = export_world(scenario, arguments.out, arguments.crop, arguments.overwrite)
-    print(f"{world.path}: {world.boxes:,} boxes\n  PX4_GZ_WORLD={world.name}")
-    if world.boxes > _MANY_BOXES:
-        advice = "a coarser map has fewer" if arguments.crop else "--crop leaves out distant ones"
-        memory = world.boxes * _GIGABYTES_PER_BOX
-        print(
-            f"warning: that many boxes may take {memory:.1f} GB to load; {advice}", file=sys.stderr
-        )
+    mesh = f", with the map as the mesh {world.mesh.name}" if world.mesh else ""
+    print(f"{world.path}: {world.boxes:,} boxes{mesh}\n  PX4_GZ_WORLD={world.name}")
+    if (boxes := len(scenario.world.boxes)) > _MANY_BOXES:
+        memory = f"{boxes * _GIGABYTES_PER_BOX:.1f} GB"
+        print(f"warning: the scenario's {boxes:,} boxes may take {memory} to load", file=sys.stderr)
     print(f"{world.spawn_path}:")
     for robot, pose in world.poses.items():
         print(f"  {robot}: PX4_GZ_MODEL_POSE={pose}")

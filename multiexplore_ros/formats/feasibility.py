@@ -12,6 +12,7 @@ from multiexplore_ros.core.planning.astar import NoPath, PathFinder
 from multiexplore_ros.core.planning.reach import beyond_chain, plan_visit
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.formats._limit_checks import limit_cautions, limit_problems
+from multiexplore_ros.formats._world_checks import in_degrees, missing_obstacles
 from multiexplore_ros.formats.scenario import RobotSpec, Scenario, ScheduledTarget
 from multiexplore_ros.formats.yaml_entry import Entry
 
@@ -21,6 +22,8 @@ WALL_FRACTION = 0.25  # of R_o: a line of sight this near an obstacle has a wall
 
 def check_scenario(scenario: Scenario) -> None:
     """Raise an InputError that lists the scenario's problems, one a line, if it has any."""
+    if degrees := in_degrees(scenario):  # every other problem would follow from it
+        raise InputError(degrees)
     found = itertools.chain(
         limit_problems(scenario),
         _start_problems(scenario, margin=0.0),
@@ -39,6 +42,7 @@ def cautions(scenario: Scenario) -> list[str]:
     """What is allowed but may not be meant, in a scenario that has passed `check_scenario`."""
     margin = scenario.parameters.tracking_margin
     found = [
+        *missing_obstacles(scenario),
         *_map_cautions(scenario),
         *scenario.remarks,
         *limit_cautions(scenario),

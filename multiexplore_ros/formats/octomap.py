@@ -31,13 +31,14 @@ _BINARY_HEADER = b"# Octomap OcTree binary file"
 _FULL_HEADER = b"# Octomap OcTree file"
 _MAX_HEADER_BYTES = 65536
 _FULL_NODE_BYTES = {"OcTree": 5, "OcTreeStamped": 5, "ColorOcTree": 8}
+_CONVERT = "; give it the ending of its kind, and it is converted"
 _OTHER_FILES = {
     b"version https://git-lfs": "a Git LFS pointer, not the map itself; run `git lfs pull`",
     b"\x1f\x8b": "a gzip archive; unpack it first",
     b"PK\x03\x04": "a zip archive; unpack it first",
     b"<": "a web page or an XML file, not an OctoMap",
-    b"ply": "a PLY mesh, not an OctoMap",
-    b"# .PCD": "a PCD point cloud, not an OctoMap",
+    b"ply": f"a PLY mesh, not an OctoMap{_CONVERT}",
+    b"# .PCD": f"a PCD point cloud, not an OctoMap{_CONVERT}",
     b"#binvox": "a binvox file; convert it with binvox2bt",
     b"\x89PNG": "a PNG image, not an OctoMap",
     b"P5": "a PGM image (a 2D map), not an OctoMap",
@@ -84,10 +85,14 @@ def encode_binary(voxels: Voxels) -> bytes:
 
 def write_bt(path: str | os.PathLike[str], voxels: Voxels) -> None:
     """Write a .bt file. An older file is replaced only once the new one is complete."""
+    replace_file(Path(path), _bt_file(voxels))
+
+
+def _bt_file(voxels: Voxels) -> bytes:
     data = encode_binary(voxels)
     nodes = len(data) // 2 + len(voxels.occupied) + len(voxels.free)
     header = f"\nid OcTree\nsize {nodes}\nres {float(voxels.resolution)!r}\ndata\n"
-    replace_file(Path(path), _BINARY_HEADER + header.encode() + data)
+    return _BINARY_HEADER + header.encode() + data
 
 
 def _read(path: Path) -> Voxels:

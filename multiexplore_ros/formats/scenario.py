@@ -102,7 +102,8 @@ def _scenario(root: Entry, folder: Path, name: str, overrides: Mapping[str, obje
         conditions=root["conditions"].settings(Conditions()),
         radio=root["radio"].settings(RadioSettings()),
         faults=tuple(_fault(fault, robots) for fault in root["faults"].items(MAX_FAULTS)),
-        world=read_world(root["world"], folder, parameters.grid_size),  # last: it takes longest
+        # Last, since it takes longest.
+        world=read_world(root["world"], folder, parameters.grid_size, reader.remarks.append),
         document=root,
         origin=origin,
         remarks=tuple(reader.remarks),

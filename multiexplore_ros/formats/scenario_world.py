@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import os
 import unicodedata
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import Vec
+from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats._positions import read_origin, read_position
 from multiexplore_ros.formats.geodetic import Origin
@@ -20,12 +22,15 @@ MAX_BOXES = 5_000
 MAX_GRID_CELLS = 10**9  # of the planner's grid, within the bounds
 MAX_ZONES = 1_000  # of each kind
 
+_OPTIONS = "\n  options go with the name, as in `octomap: {file: site.stl, scale: mm}`"
 _ZONES = ("landing_zones", "no_landing_zones")
 _KEYS = ("bounds", "boxes", "octomap", "unknown", "known", "gone", "origin", *_ZONES)
 
 
-def read_world(entry: Entry, folder: Path, grid_size: float) -> World:
-    """The world, with its OctoMap read from a path relative to `folder`."""
+def read_world(
+    entry: Entry, folder: Path, grid_size: float, warn: Callable[[str], None] = warnings.warn
+) -> World:
+    """The world, with its map read from a path relative to `folder`."""
     entry.require().allow(_KEYS)
     origin = read_origin(entry["origin"])
     bounds = _bounds(entry["bounds"], origin, grid_size)
@@ -33,13 +38,50 @@ def read_world(entry: Entry, folder: Path, grid_size: float) -> World:
     unknown_is_free = entry["unknown"].choice(("free", "occupied"), "free") == "free"
     zones = [[_zone(zone, origin) for zone in entry[key].items(MAX_ZONES)] for key in _ZONES]
     octomap = entry["octomap"]
-    path = _named_file(octomap, folder) if octomap.given else None
+    voxels = _read_map(octomap, folder, origin, bounds[0][2], warn) if octomap.given else None
+    if voxels is not None and not unknown_is_free and not len(voxels.free) and _is_site(octomap):
+        raise entry["unknown"].error("a site file shows no free space, so all would be occupied")
     try:
-        return World(bounds, boxes, read_octomap(path) if path else None, unknown_is_free, *zones)
+        return World(bounds, boxes, voxels, unknown_is_free, *zones)
     except InputError as error:
-        raise (octomap if path else entry).error(str(error)) from None
-    except OSError as error:
-        raise octomap.error(f"{path}: {error.strerror}") from None
+        raise (octomap if octomap.given else entry).error(str(error)) from None
+
+
+def _is_site(entry: Entry) -> bool:
+    if isinstance(entry.value, Mapping):
+        return True
+    if entry.text().lower().endswith((".bt", ".ot")):
+        return False
+    from multiexplore_ros.formats._site.convert import is_site_file
+
+    return is_site_file(Path(entry.text()))
+
+
+def _read_map(
+    entry: Entry, folder: Path, origin: Origin | None, floor: float, warn: Callable[[str], None]
+) -> Voxels:
+    """An OctoMap or a site file: its name, or `file` with the options of `multiexplore map`."""
+    path = _named_file(entry["file"] if isinstance(entry.value, Mapping) else entry, folder)
+    if not _is_site(entry):
+        try:
+            return read_octomap(path)
+        except InputError as error:
+            raise entry.error(str(error)) from None
+    from multiexplore_ros.formats._site import convert, options
+
+    if isinstance(entry.value, Mapping):
+        entry.allow(("file", *options.KEYS))
+    chosen = options.read_options(entry, folder, origin)
+    try:
+        site = convert.read_site(path, chosen)
+    except InputError as error:
+        hint = "" if isinstance(entry.value, Mapping) or "`" not in str(error) else _OPTIONS
+        raise entry.error(f"{error}{hint}") from None
+    for warning in site.warnings:
+        warn(f"{entry.place}: {warning}")
+    if site.ground is not None and site.ground > floor:
+        warn(f"{entry.place}: its ground at z = {site.ground:g} is no obstacle: raise the bounds")
+    return site.voxels
 
 
 def _read_belief(entry: Entry, world: World) -> World | None:

@@ -35,13 +35,17 @@ def save_scenario(scenario: Scenario, folder: Path | str) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     if scenario.world.voxels is not None:
         write_bt(folder / MAP_FILE, scenario.world.voxels)
-    text = yaml.safe_dump(_document(scenario), sort_keys=False, default_flow_style=None, width=100)
     path = folder / SCENARIO_FILE
-    replace_file(path, text.encode())  # half a scenario could still be valid YAML
+    replace_file(path, _text(scenario, MAP_FILE))  # half a scenario could still be valid YAML
     return path
 
 
-def _document(scenario: Scenario) -> dict[str, Any]:
+def _text(scenario: Scenario, map_file: str) -> bytes:
+    document = _document(scenario, map_file)
+    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=100).encode()
+
+
+def _document(scenario: Scenario, map_file: str) -> dict[str, Any]:
     return _present(
         version=VERSION,
         name=scenario.name,
@@ -49,7 +53,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         profile=scenario.profile,
         parameters=dataclasses.asdict(scenario.parameters),
         flight=_changed(scenario.flight),
-        world=_world(scenario),
+        world=_world(scenario, map_file),
         explore=_explore(scenario),
         conditions=_changed(scenario.conditions),
         radio=dataclasses.asdict(scenario.radio),
@@ -67,7 +71,7 @@ def _explore(scenario: Scenario) -> Any:
     return is_all or {"min": low, "max": high}
 
 
-def _world(scenario: Scenario) -> dict[str, Any]:
+def _world(scenario: Scenario, map_file: str) -> dict[str, Any]:
     world = scenario.world
     boxes = _corners(world.boxes)
     given = _corners(scenario.given_world.boxes) if scenario.known else boxes
@@ -77,7 +81,7 @@ def _world(scenario: Scenario) -> dict[str, Any]:
         boxes=[box if box in given else box | {"mapped": False} for box in boxes],
         gone=[box for box in given if box not in boxes],
         known=None if scenario.known else False,
-        octomap=None if world.voxels is None else MAP_FILE,
+        octomap=None if world.voxels is None else map_file,
         unknown=None if world.unknown_is_free else "occupied",
         landing_zones=_corners(world.landing_zones),
         no_landing_zones=_corners(world.no_landing_zones),

@@ -18,18 +18,22 @@ from numpy.typing import ArrayLike
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import Floats, Vec
 from multiexplore_ros.core.world.world import World
-from multiexplore_ros.formats.atomic import replace_file
+from multiexplore_ros.formats._outputs import write_outputs
+from multiexplore_ros.formats._site.meshes import SOLID, box_mesh
+from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.scenario import Scenario
 from multiexplore_ros.vehicles.ground import FOOTPRINT, pads
 
 SPAWN_VERSION = 1
-MAX_SDF_BOXES = 50_000
+MAX_SDF_BOXES = 800_000
+MESH_FROM = 200  # boxes of a voxel map; as shapes of their own, each takes 0.4 MB to load
 CROP_MARGIN = 1.0  # m around the geofence
 SPAWN_HEIGHT = 0.25  # m above the surface; the origin of PX4's x500 is 0.24 m above its feet
 
 _LEAST_SIZE = 0.001  # m; physics engines want no flat boxes
 _STEP = 0.004  # s; PX4 runs in lockstep with a 250 Hz IMU
-_HOME = {"latitude_deg": "47.397971", "longitude_deg": "8.546164", "elevation": "0"}  # Zurich
+_GREY = "0.55 0.6 0.7 1"
+_HOME = Origin(47.397971, 8.546164)  # Zurich, for a scenario with no origin
 _MAGNETIC_FIELD = (6e-6, 2.3e-5, -4.2e-5)  # T, there
 # Older PX4 versions load no systems of their own, so the world names those that a quadrotor needs.
 _SYSTEMS = {
@@ -53,26 +57,31 @@ class GazeboWorld(NamedTuple):
     poses: dict[str, str]  # for PX4_GZ_MODEL_POSE, by robot; fixed stations have none
     boxes: int
     crowded: list[tuple[str, str]]  # robots that found no room to stand `separation` apart
+    mesh: Path | None = None  # holds the boxes of the voxel map, if they are many
 
 
 def export_world(
     scenario: Scenario, folder: Path | str, crop: bool = False, overwrite: bool = False
 ) -> GazeboWorld:
-    """Write NAME.sdf and NAME.spawn.yaml. With `crop`, boxes far from the geofence are left out."""
+    """Write NAME.sdf and NAME.spawn.yaml. With `crop`, boxes far from the geofence are left out.
+
+    A voxel map of more than MESH_FROM boxes becomes one mesh, NAME.solid.stl.
+    """
     name, world = _plain_name(scenario.name), scenario.world
     solids = _solids(world, crop)
     spawns = _spawns(scenario, solids)
     poses = {robot: _numbers((*spawn, 0, 0, 0), ",") for robot, spawn in spawns.items()}
     path, spawn_path = Path(folder, f"{name}.sdf"), Path(folder, f"{name}.spawn.yaml")
     listing = {"version": SPAWN_VERSION, "world": name, "poses": poses}
-    contents = {
-        path: _document(name, world, solids, spawns),
-        spawn_path: yaml.safe_dump(listing, sort_keys=False).encode(),
-    }
+    boxes, cells = np.split(solids, [len(_cropped(world.boxes, world, crop))])
+    mesh = Path(folder, f"{name}{SOLID}") if len(cells) > MESH_FROM else None
+    contents = {mesh: _stl(cells)} if mesh else {}
+    contents[path] = _document(name, scenario, boxes if mesh else solids, mesh, spawns)
+    contents[spawn_path] = yaml.safe_dump(listing, sort_keys=False).encode()
     _write(Path(folder), contents, overwrite)
     pairs, least = itertools.combinations(spawns, 2), scenario.parameters.separation
     crowded = [(a, b) for a, b in pairs if math.dist(spawns[a], spawns[b]) < least]
-    return GazeboWorld(name, path, spawn_path, poses, len(solids), crowded)
+    return GazeboWorld(name, path, spawn_path, poses, len(solids), crowded, mesh)
 
 
 def _plain_name(name: str) -> str:
@@ -82,11 +91,13 @@ def _plain_name(name: str) -> str:
     return plain if plain[:1].isalpha() and plain != "world" else f"scenario_{plain}".rstrip("_")
 
 
+def _cropped(boxes: Floats, world: World, crop: bool) -> Floats:
+    low, high = world.low - CROP_MARGIN, world.high + CROP_MARGIN
+    return boxes[((boxes[:, 0] < high) & (boxes[:, 1] > low)).all(axis=1)] if crop else boxes
+
+
 def _solids(world: World, crop: bool) -> Floats:
-    solids = world.solids()
-    if crop:
-        low, high = world.low - CROP_MARGIN, world.high + CROP_MARGIN
-        solids = solids[((solids[:, 0] < high) & (solids[:, 1] > low)).all(axis=1)]
+    solids = _cropped(world.solids(), world, crop)
     if len(solids) > MAX_SDF_BOXES:
         advice = "use a coarser map" if crop else "add --crop, or use a coarser map"
         raise InputError(
@@ -109,16 +120,35 @@ def _spawns(scenario: Scenario, solids: Floats) -> dict[str, Vec]:
     return spawns
 
 
-def _document(name: str, world: World, solids: Floats, spawns: dict[str, Vec]) -> bytes:
+def _stl(boxes: Floats) -> bytes:
+    vertices, faces, _ = box_mesh(boxes)
+    records = np.zeros(len(faces), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("", "V2")])
+    records["corners"] = corners = vertices[faces]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    records["normal"] = np.sign(normals)
+    return (
+        b"Occupied cells, in metres".ljust(80)
+        + len(faces).to_bytes(4, "little")
+        + records.tobytes()
+    )
+
+
+def _document(
+    name: str, scenario: Scenario, solids: Floats, mesh: Path | None, spawns: dict[str, Vec]
+) -> bytes:
     root = Element("sdf", version="1.9")
     element = SubElement(root, "world", name=name)
-    _add_environment(element)
-    _add_ground(element, world)
+    _add_environment(element, scenario.origin or _HOME)
+    _add_ground(element, scenario.world)
+    if mesh:
+        _add_shape(
+            _add_static_link(element, "map"), "cells", (0, 0, 0), "mesh", _GREY, uri=mesh.name
+        )
     if len(solids):
         link = _add_static_link(element, "obstacles")
         for number, (low, high) in enumerate(solids):
             size = _numbers(np.maximum(high - low, _LEAST_SIZE))
-            _add_shape(link, f"box_{number}", (low + high) / 2, "box", "0.55 0.6 0.7 1", size=size)
+            _add_shape(link, f"box_{number}", (low + high) / 2, "box", _GREY, size=size)
     for robot, spawn in spawns.items():
         _add(SubElement(element, "frame", name=f"spawn_{robot}"), pose=_numbers((*spawn, 0, 0, 0)))
     ElementTree.indent(root)  # PX4's start script finds values with grep, one to a line
@@ -126,7 +156,7 @@ def _document(name: str, world: World, solids: Floats, spawns: dict[str, Vec]) -
     return document + b"\n"
 
 
-def _add_environment(world: Element) -> None:
+def _add_environment(world: Element, origin: Origin) -> None:
     physics = SubElement(world, "physics", type="ode")
     _add(physics, max_step_size=f"{_STEP:g}", real_time_factor="1")
     _add(physics, real_time_update_rate=f"{1 / _STEP:g}")
@@ -136,7 +166,9 @@ def _add_environment(world: Element) -> None:
     _add(world, gravity="0 0 -9.8", magnetic_field=" ".join(map(str, _MAGNETIC_FIELD)))
     SubElement(world, "atmosphere", type="adiabatic")
     earth = SubElement(world, "spherical_coordinates")
-    _add(earth, surface_model="EARTH_WGS84", world_frame_orientation="ENU", **_HOME)
+    _add(earth, surface_model="EARTH_WGS84", world_frame_orientation="ENU")
+    _add(earth, latitude_deg=f"{origin.latitude:.12g}", longitude_deg=f"{origin.longitude:.12g}")
+    _add(earth, elevation=f"{origin.altitude:.12g}")
     sun = SubElement(world, "light", name="sun", type="directional")
     _add(sun, pose="0 0 100 0 0 0", direction="-0.4 0.3 -0.9", diffuse="0.9 0.9 0.9 1")
 
@@ -178,11 +210,4 @@ def _numbers(values: ArrayLike, separator: str = " ") -> str:
 def _write(folder: Path, contents: dict[Path, bytes], overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file, not a folder")
-    for path, content in contents.items():
-        if path.exists() and not overwrite and path.read_bytes() != content:
-            raise InputError(
-                f"{path}: exists and differs; choose another folder, or add --overwrite"
-            )
-    folder.mkdir(parents=True, exist_ok=True)
-    for path, content in contents.items():
-        replace_file(path, content)
+    write_outputs(contents, overwrite)

@@ -43,6 +43,7 @@ class TargetStory:
     start: float | None = None
     end: float | None = None
     visited: bool = False
+    id: str = ""
 
 
 @contextmanager
@@ -120,7 +121,7 @@ def targets_of(flight: Flight) -> list[TargetStory]:
                 stories[key] = stories.pop(old)
         if key not in stories:
             offered = stories.pop(("", key[1]), None)
-            stories[key] = offered or TargetStory(None, [x, y, z], event.t)
+            stories[key] = offered or TargetStory(None, [x, y, z], event.t, id=key[1])
         story = stories[key]
         story.robot = flight.names.index(event.robot) if event.robot in flight.names else None
         if state in ("traveling", "anchored") and story.start is None:

@@ -1,9 +1,11 @@
 """What `check` finds before a flight."""
 
+import json
 from pathlib import Path
 
 import pytest
 
+from multiexplore_ros.cli import main
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.formats.feasibility import cautions, check_scenario
@@ -172,3 +174,34 @@ def test_limits_that_cannot_work_are_named_with_what_to_change(robots, keys, wor
 )
 def test_limits_that_work_badly_get_a_warning(keys, words):
     assert [words in each for each in cautions(scenario([2, 2, 1], [3, 2, 1], **keys))] == [True]
+
+
+def _checked_world(tmp_path, capsys, low, high, **world):
+    start = [(a + b) / 2 for a, b in zip(low, high, strict=True)]
+    world["bounds"] = {"min": low, "max": high}
+    robots = [{"name": "uav1", "start": start}]
+    document = {"version": 1, "profile": "office", "world": world, "robots": robots}
+    (tmp_path / "a.yaml").write_text(json.dumps(document))
+    return main(["check", str(tmp_path / "a.yaml")]), capsys.readouterr().err
+
+
+@pytest.mark.parametrize("corner, side", [((47.39, 8.54), 0.01), ((151.2, -33.9), 0.15)])
+def test_degrees_in_place_of_metres_are_named(tmp_path, capsys, corner, side):
+    high = [corner[0] + side, corner[1] + side, 30]
+    status, said = _checked_world(tmp_path, capsys, [*corner, 0], high)
+    assert status == 2 and "look like degrees" in said and "origin: {latitude:" in said
+
+
+@pytest.mark.parametrize(
+    "boxes, words",
+    [
+        ([], "the map is empty"),
+        ([[(50, 0, 0), (51, 1, 1)]], "x from 50 to 51"),
+        ([[(1, 1, 0), (2, 2, 1)]], ""),
+    ],
+)
+def test_a_map_with_nothing_inside_the_geofence_gets_a_warning(tmp_path, capsys, boxes, words):
+    write_bt(tmp_path / "a.bt", Voxels.from_boxes(boxes, 0.1))
+    status, said = _checked_world(tmp_path, capsys, [0, 0, 0], [10, 10, 3], octomap="a.bt")
+    assert status == 0 and words in said
+    assert ("no obstacle lies inside the geofence" in said) == bool(words)

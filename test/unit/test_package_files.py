@@ -13,6 +13,8 @@ ROOT = Path(__file__).parents[2]
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
 NOT_IN_ROSDEP = {"crazyflie_interfaces", "dask", "distributed", "mujoco", "rosbags"}
+SITES_EXTRA = {"collada", "laspy", "PIL", "plyfile", "pypcd4", "pyproj", "trimesh"}
+IMPORTED_AS = {"pillow": "PIL", "pycollada": "collada", "pyyaml": "yaml"}
 WITHOUT_WHEELS = {
     "launch", "launch_ros", "tf2_msgs", "tf2_ros",
     "crazyflie_interfaces", "octomap_msgs", "px4_msgs",
@@ -42,14 +44,14 @@ def imported_packages():
 def test_package_xml_declares_every_import():
     tags = MANIFEST.findall("depend") + MANIFEST.findall("exec_depend")
     declared = {tag.text.removeprefix("python3-") for tag in tags}
-    assert imported_packages() - NOT_IN_ROSDEP - declared == set()
+    assert imported_packages() - NOT_IN_ROSDEP - SITES_EXTRA - declared == set()
 
 
 def test_setup_py_declares_every_import():
     names = re.findall(
         r'"(?:ros-jazzy-)?([\w-]+)(?:\[\w+\])?[=>]=', (ROOT / "setup.py").read_text()
     )
-    declared = {name.replace("-", "_").replace("pyyaml", "yaml") for name in names}
+    declared = {IMPORTED_AS.get(name, name.replace("-", "_")) for name in names}
     assert imported_packages() - WITHOUT_WHEELS - declared == set()
 
 
