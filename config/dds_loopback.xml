@@ -8,6 +8,8 @@
     <transport_descriptor>
       <transport_id>loopback</transport_id>
       <type>UDPv4</type>
+      <!-- For scans, which come as a burst of datagrams. net.core.rmem_max caps it. -->
+      <receiveBufferSize>16777216</receiveBufferSize>
       <!-- The ports of one domain hold 120 processes. -->
       <maxInitialPeersRange>120</maxInitialPeersRange>
       <interfaceWhiteList>

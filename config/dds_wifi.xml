@@ -7,6 +7,8 @@
     <transport_descriptor>
       <transport_id>wifi</transport_id>
       <type>UDPv4</type>
+      <!-- For scans, which come as a burst of datagrams. net.core.rmem_max caps it. -->
+      <receiveBufferSize>16777216</receiveBufferSize>
       <!-- A stalled radio drops datagrams; it does not block the controller that sends them. -->
       <non_blocking_send>true</non_blocking_send>
       <!-- On a computer with several networks, name the fleet's, or each gets a copy of everything:
@@ -75,6 +77,12 @@
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
   </data_reader>
   <data_reader profile_name="/fleet/votes">
+    <multicastLocatorList>
+      <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+    </multicastLocatorList>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </data_reader>
+  <data_reader profile_name="/fleet/blocks">
     <multicastLocatorList>
       <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
     </multicastLocatorList>

@@ -5,14 +5,17 @@
 <policy version="0.2.0">
   <enclaves>
     <enclave path="/drone">
-      <!-- Controllers and planners. They obey commands, and cannot give any. -->
+      <!-- Controllers, planners and mappers. They obey commands, and cannot give any. -->
       <profiles>
         <profile ns="/" node="drone">
           <topics publish="ALLOW" subscribe="ALLOW">
             <topic>/fleet/radio</topic>
             <topic>/fleet/votes</topic>
+            <topic>/fleet/blocks</topic>
             <topic>/*/situation</topic>
             <topic>/*/directive</topic>
+            <topic>/*/body</topic>
+            <topic>/*/outlook/*</topic>
             <topic>/tf</topic>
           </topics>
           <topics publish="ALLOW">
@@ -21,6 +24,8 @@
             <topic>/fleet/status</topic>
             <topic>/fleet/progress</topic>
             <topic>/*/path</topic>
+            <topic>/*/found</topic>
+            <topic>/*/found/octomap</topic>
             <topic>/*/arm</topic>
             <topic>/*/setpoint</topic>
             <topic>/*/cmd_full_state</topic>
@@ -38,6 +43,8 @@
             <topic>/*/odom</topic>
             <topic>/*/armed</topic>
             <topic>/*/battery</topic>
+            <topic>/*/points</topic>
+            <topic>/*/depth/*</topic>
             <topic>/*/pose</topic>
             <topic>/*/status</topic>
             <topic>/vicon/*</topic>
@@ -128,6 +135,8 @@
             <topic>/*/odom</topic>
             <topic>/*/armed</topic>
             <topic>/*/battery</topic>
+            <topic>/*/points</topic>
+            <topic>/*/depth/*</topic>
             <topic>/*/pose</topic>
             <topic>/*/status</topic>
             <topic>/vicon/*</topic>

@@ -1,4 +1,4 @@
-"""One drone's controller and planner, on the wall clock. Nothing arms without a command."""
+"""One drone's controller, planner and any mapper, on the wall clock. It arms only on command."""
 
 from multiexplore_ros.formats.feasibility import check_scenario
 from multiexplore_ros.nodes.common import graph, topics
@@ -12,6 +12,7 @@ def actions(arguments):
         arguments.text("robot"),
         map_topic=arguments.text("map_topic"),
         wait_for_map=arguments.flag("wait_for_map"),
+        **({"map_file": str(file)} if (file := arguments.path("map_file")) else {}),
     )
     check_scenario(scenario)
     yield from nodes(onboard, parameter_file=arguments.path("params_file"))
@@ -24,5 +25,6 @@ def generate_launch_description():
         argument("robot", None, "This drone's name in the scenario"),
         argument("map_topic", topics.MAP, "Topic of octomap_msgs/Octomap"),
         argument("wait_for_map", False, "Refuse to take off until a map has come on that topic"),
+        argument("map_file", "", "With sensors: the .bt file in which this drone saves its map"),
         argument("params_file", "", "A ROS parameter file for the robot's nodes, under `/**`"),
     )

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from multiexplore_ros.nodes.common.processes import Children
 
 MAX_ROBOTS = 55  # the ports of one DDS domain hold 120 processes
+_MOST_MAPPING = 37  # robots, if each has a mapper too
 _SIMULATOR = "/simulator"
 _POLL_PERIOD = 0.1  # s
 
@@ -63,13 +64,13 @@ def run(arguments: argparse.Namespace) -> int:
     _check_numbers(arguments)
     check_folder(arguments.out, arguments.overwrite)
     scenario = scenario_from(arguments)
-    if len(scenario.robots) > MAX_ROBOTS:
-        raise InputError(f"`fly` takes {MAX_ROBOTS} robots at most; use `multiexplore sim`")
+    if len(scenario.robots) > (most := _MOST_MAPPING if scenario.maps else MAX_ROBOTS):
+        raise InputError(f"`fly` takes {most} robots at most; use `multiexplore sim`")
     for module in ("rclpy", "multiexplore_ros.msg"):  # the command line explains a missing one
         importlib.import_module(module)
     print("Preparing; the first time, this compiles for a minute or two.", flush=True)
     check_and_warn(scenario)
-    warm_up_all()
+    warm_up_all(scenario.maps)
     with (
         private_domain(arguments.domain) as domain,
         tempfile.TemporaryDirectory() as scratch,

@@ -122,7 +122,7 @@ class Avionics:
     def _objections(self) -> list[str]:
         found = self.objections() + differences(self._scenario, self.controller)
         if self.sensor_problem:
-            found.append(self.sensor_problem.partition(";")[0])
+            found.append(self.sensor_problem.rpartition(";")[0])
         supervisor = self.supervisor
         if isinstance(supervisor, Station) or supervisor.phase != Phase.GROUNDED:
             return found

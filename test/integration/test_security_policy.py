@@ -17,15 +17,16 @@ DRONE, OPERATOR, OBSERVER, DRIVERS = "/drone", "/operator", "/observer", "/drive
 
 # For each name of topics.py: exactly who may send on it, and who must be able to receive.
 SENDERS_AND_RECEIVER = {
-    "RADIO VOTES SITUATION DIRECTIVE": ({DRONE}, DRONE),
-    "BEACONS BALLOTS STATUS PROGRESS PATH": ({DRONE}, OBSERVER),
+    "RADIO VOTES BLOCKS SITUATION DIRECTIVE BODY GUARD_OUTLOOK PLANNER_OUTLOOK": ({DRONE}, DRONE),
+    "BEACONS BALLOTS STATUS PROGRESS PATH FOUND FOUND_OCTOMAP": ({DRONE}, OBSERVER),
     "ARM SETPOINT": ({DRONE}, DRIVERS),
     "FLEET_COMMAND GOAL PILOT COMMAND_SERVICE TARGETS_SERVICE": ({OPERATOR}, DRONE),
     "CLICKED_POINT CLICKED_POSE": ({OPERATOR}, OPERATOR),
-    "MAP ODOMETRY ARMED": ({DRIVERS}, DRONE),
-    "FLEET_MARKERS PATH_MARKERS WORLD_MARKERS LAMBDA2": ({OPERATOR, OBSERVER}, OPERATOR),
+    "MAP ODOMETRY ARMED POINTS DEPTH": ({DRIVERS}, DRONE),
+    "FLEET_MARKERS PATH_MARKERS WORLD_MARKERS FOUND_MARKERS": ({OPERATOR, OBSERVER}, OPERATOR),
+    "LAMBDA2": ({OPERATOR, OBSERVER}, OPERATOR),
     "DIAGNOSTICS": ({DRONE, OPERATOR, OBSERVER}, OBSERVER),
-    "SENT_PACKETS HEARD_PACKETS SENT_VOTES HEARD_VOTES": (set(), OBSERVER),
+    "SENT_PACKETS HEARD_PACKETS SENT_VOTES HEARD_VOTES SENT_BLOCKS HEARD_BLOCKS": (set(), OBSERVER),
     "CLOCK STEP_DONE SENT_BEACONS SENT_BALLOTS HEARD_BEACONS HEARD_BALLOTS": (set(), OBSERVER),
 }
 EXPECTED = {name: who for names, who in SENDERS_AND_RECEIVER.items() for name in names.split()}
@@ -83,16 +84,18 @@ def test_running_nodes_use_nothing_that_the_policy_denies(tmp_path):
         tmp_path,
         profile="office",
         world={"bounds": {"min": [0, 0, 0], "max": [4, 4, 3]}},
+        sensor={"kind": "depth"},
         robots=[{"name": "uav1", "start": [2, 2, 1]}],
     )
     processes = graph.robot(scenario, "uav1") + graph.ground_station(
         scenario, record=tmp_path / "r"
     )
-    enclaves = {"controller": DRONE, "planner": DRONE, "clicks": OPERATOR}
+    enclaves = {"controller": DRONE, "planner": DRONE, "mapper": DRONE, "clicks": OPERATOR}
     # What each node makes last, or nearly so.
     awaited = {
         "controller": ("reply", "/uav1/command"),
         "planner": ("reply", "/uav1/edit_targets"),
+        "mapper": ("publish", "/uav1/outlook/planner"),
         "monitor": ("publish", topics.LAMBDA2),
         "clicks": ("subscribe", topics.CLICKED_POSE),
         "recorder": ("subscribe", "/uav1/pilot"),

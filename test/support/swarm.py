@@ -51,7 +51,7 @@ class Swarm:
         self._clients = {}
 
     def __enter__(self):
-        warm_up_all()
+        warm_up_all(any(process.executable == "mapper" for process in self._processes))
         with contextlib.ExitStack() as stack:
             self.domain = stack.enter_context(private_domain(self.domain))
             home = {"ROS_HOME": str(self._folder / "ros"), "ROS_LOG_DIR": str(self._folder / "ros")}

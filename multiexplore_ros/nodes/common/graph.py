@@ -18,7 +18,7 @@ Value = bool | int | float | str
 SIMULATOR = "simulator"
 BAD_INPUT = 2  # a node's exit status when another start would end the same way
 _FOLDERS = {
-    **dict.fromkeys(("controller", "planner", "px4_feed"), "onboard."),
+    **dict.fromkeys(("controller", "planner", "mapper", "px4_feed"), "onboard."),
     **dict.fromkeys(("clicks", "monitor", "recorder"), "ground."),
     SIMULATOR: "simulation.",
 }
@@ -57,8 +57,10 @@ def robot_index(scenario: Scenario, name: str) -> int:
 
 
 def robot(scenario: Scenario, name: str, **parameters: Value) -> list[Process]:
-    """One robot's controller and planner, and a PX4's motion capture. `parameters` go to all."""
+    """One robot's controller and planner, and any mapper or feed. `parameters` go to all."""
     spec, nodes = scenario.robots[robot_index(scenario, name)], ["controller", "planner"]
+    if scenario.maps:
+        nodes.append("mapper")
     if spec.vehicle.needs_feed and not (spec.fixed or parameters.get("simulated_vehicle")):
         nodes.append("px4_feed")
     values = {"scenario": _file(scenario), "robot": name, **parameters}
@@ -78,7 +80,7 @@ def simulated_swarm(
 
     The simulator flies the mission, writes the log to `out`, and exits with the verdict's status.
     Without `simulated_radio` the robots talk to each other directly. `robots` holds further
-    parameters for every controller and planner, and `simulator` those for the simulator.
+    parameters for every robot's nodes, and `simulator` those for the simulator.
     """
     shared: dict[str, Value] = {"simulated_radio": simulated_radio}
     own: dict[str, Value] = {

@@ -36,8 +36,18 @@ def warm_up_planning() -> None:
     in_contact(World(_ROOM, _WALL), Parameters(), _START, _GOAL)
 
 
-def warm_up_all() -> None:
+def warm_up_mapping() -> None:
+    """Every kernel that a mapper calls."""
+    from multiexplore_ros.core.mapping.mapper import warm_up  # the others do without it
+
+    warm_up()
+    warm_up_maps()
+
+
+def warm_up_all(mapping: bool = False) -> None:
     """Call this before starting many nodes, or each of them compiles the same kernels."""
+    if mapping:
+        warm_up_mapping()
     warm_up_control()
     warm_up_planning()
     warm_up_maps()

@@ -20,6 +20,9 @@ CLOCK = _best_effort(1)
 CLOCK_SOURCE = QoSProfile(depth=1)  # a reliable writer matches every reader
 STEP_DONE = _best_effort(1024)
 VEHICLE = _best_effort(5)
+SCAN = _best_effort(3)  # this hears a reliable driver too
+BODY = _best_effort(64)
+OUTLOOK = _best_effort(1)
 
 # Events. A robot that starts later must not obey an old command.
 COMMAND = QoSProfile(depth=256)

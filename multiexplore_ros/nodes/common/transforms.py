@@ -41,11 +41,23 @@ class Transforms:
             return Placement()
         if not self.available:
             raise InputError(f"frame {frame!r} is not {MAP!r}, and tf2_ros is not installed")
+        return self._placement_at(frame, 0.0)
+
+    def _placement_at(self, frame: str, stamp: float) -> Placement:
+        """At a time of the ROS clock, in s; 0 stands for the latest."""
         try:
-            transform = self._buffer.lookup_transform(MAP, frame, Time()).transform
+            return _placed(self._buffer.lookup_transform(MAP, frame, Time(seconds=stamp)))
         except self._failure:
-            raise InputError(f"TF has no transform from frame {frame!r} to {MAP!r}") from None
-        return Placement(xyz(transform.translation), xyzw(transform.rotation))
+            when = " at the time of its stamp" if stamp else ""
+            raise InputError(f"TF has no transform from frame {frame!r} to {MAP!r}{when}") from None
+
+    def _mounting(self, body: str, frame: str) -> Placement | None:
+        """Where `frame` lies in `body`, if static transforms join the two."""
+        try:
+            found = self._buffer.lookup_transform(body, frame, Time())
+        except self._failure:
+            return None
+        return None if found.header.stamp.sec or found.header.stamp.nanosec else _placed(found)
 
     def point(self, frame: str, point: Sequence[float]) -> Vec:
         """A point of `frame`, in `map`."""
@@ -72,3 +84,7 @@ class Transforms:
         put(message.transform.translation, position)
         put(message.transform.rotation, orientation)
         return message
+
+
+def _placed(message: TransformStamped) -> Placement:
+    return Placement(xyz(message.transform.translation), xyzw(message.transform.rotation))

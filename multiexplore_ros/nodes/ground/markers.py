@@ -25,15 +25,12 @@ MAX_BOXES = 30_000
 MAX_QUEUED = 500  # targets shown
 LIFETIME = 2  # s: if the monitor dies, rviz must not go on showing a fleet at rest
 _ROLE_COLOURS = {role.label: colour for role, colour in colours.ROLE_COLOURS.items()}
-_GREY = "#9aa6b4"
+_GREY, _FOUND, _FRONTIER = "#9aa6b4", "#6f9fc4", "#e6b800"
 
 
 def world_markers(world: World, parameters: Parameters) -> list[Marker]:
     """Obstacles, geofence, and a floor to click on. The first marker clears the last map."""
-    boxes, _ = drawn_boxes(world, MAX_BOXES)
-    height = ceiling_height(world, boxes)
-    below, above = boxes[boxes[:, 0, 2] < height], boxes[boxes[:, 1, 2] > height]
-    below[:, 1, 2], above[:, 0, 2] = np.minimum(below[:, 1, 2], height), above[:, 0, 2].clip(height)
+    below, above = _cut_at_ceiling(world)
     floor = np.array([[world.low - (0, 0, 0.02), (*world.high[:2], world.low[2] - 0.01)]])
     fence = box_edges(world.low, world.high).reshape(-1, 3)
     return [
@@ -43,6 +40,26 @@ def world_markers(world: World, parameters: Parameters) -> list[Marker]:
         *_cubes("floor", floor, "#f3f5f7"),
         _list("geofence", Marker.LINE_LIST, 0.02 * parameters.separation, fence, "#c62f2f"),
     ]
+
+
+def _found_markers(seen: World, frontiers: Floats, parameters: Parameters) -> list[Marker]:
+    """A robot's own map, without a ceiling that would hide it, and where there is more to see."""
+    below, above = _cut_at_ceiling(seen)
+    return [
+        _marker("", 0, Marker.CUBE, 1.0, _GREY, action=Marker.DELETEALL),
+        *_cubes("found", below, _FOUND),
+        *_cubes("found_ceiling", above, _FOUND),
+        _list("frontiers", Marker.SPHERE_LIST, 0.3 * parameters.separation, frontiers, _FRONTIER),
+    ]
+
+
+def _cut_at_ceiling(world: World) -> tuple[Floats, Floats]:
+    """The obstacles below it and above it, as boxes."""
+    boxes, _ = drawn_boxes(world, MAX_BOXES)
+    height = ceiling_height(world, boxes)
+    below, above = boxes[boxes[:, 0, 2] < height], boxes[boxes[:, 1, 2] > height]
+    below[:, 1, 2], above[:, 0, 2] = np.minimum(below[:, 1, 2], height), above[:, 0, 2].clip(height)
+    return below, above
 
 
 def fleet_markers(

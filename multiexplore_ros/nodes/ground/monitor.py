@@ -15,7 +15,9 @@ from multiexplore_ros import msg
 from multiexplore_ros.core.connectivity.weights import weight_matrix
 from multiexplore_ros.core.planning.targets import MAX_COORDINATE
 from multiexplore_ros.core.team import Role
+from multiexplore_ros.core.world.world import World
 from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common._found import FoundFeed
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.common.maps import MapFeed
 from multiexplore_ros.nodes.common.shell import run_node
@@ -33,7 +35,7 @@ class MonitorNode(GroundNode):
 
     def __init__(self) -> None:
         super().__init__("monitor", GroundSettings())
-        self._world, self._limits = self.mission.world, self.mission.parameters
+        self._world, self._limits = self.mission.given_world, self.mission.parameters
         self._names = [robot.name for robot in self.mission.robots]
         self._heard: dict[int, tuple[float, msg.Status]] = {}
         self._targets, self._periods = FleetState(), 0
@@ -51,6 +53,8 @@ class MonitorNode(GroundNode):
         self._fleet_view = publisher(MarkerArray, topics.FLEET_MARKERS, qos.MARKERS)
         self._path_view = publisher(MarkerArray, topics.PATH_MARKERS, qos.LATCHED_MARKERS)
         self._world_view = publisher(MarkerArray, topics.WORLD_MARKERS, qos.LATCHED_MARKERS)
+        self._found_view = publisher(MarkerArray, topics.FOUND_MARKERS, qos.LATCHED_MARKERS)
+        self._found: FoundFeed | None = None
         self._lambda2 = publisher(Float64, topics.LAMBDA2, qos.LAMBDA2)
         self._diagnostics = publisher(DiagnosticArray, topics.DIAGNOSTICS, qos.DIAGNOSTICS)
         self._show_world()
@@ -65,6 +69,7 @@ class MonitorNode(GroundNode):
         robots = [status for _, (_, status) in sorted(self._heard.items()) if _is_located(status)]
         silent = {s.name for at, s in self._heard.values() if abs(now - at) > SILENT_AFTER}
         team = [robot for robot in robots if robot.phase in WITH_TEAM and robot.name not in silent]
+        self._show_found([robot for robot in robots if robot.name not in silent])
         shape, links = self._graph(team)
         if shape is not None:
             self._lambda2.publish(Float64(data=shape.lambda2))
@@ -90,6 +95,22 @@ class MonitorNode(GroundNode):
     def _show_world(self) -> None:
         drawn = markers.world_markers(self._world, self._limits)
         self._world_view.publish(MarkerArray(markers=drawn))
+
+    def _show_found(self, robots: list[msg.Status]) -> None:
+        """One robot's map, and only while it is looked at: it takes much of the radio."""
+        source = ""
+        if self.mission.maps and robots and self._found_view.get_subscription_count():
+            blind = [spec.sensor is None for spec in self.mission.robots]
+            best = min(robots, key=lambda r: (r.phase not in WITH_TEAM, r.fixed, blind[r.robot]))
+            source = best.name
+        if source != (self._found.robot if self._found else ""):
+            if self._found:
+                self._found.close()
+            self._found = FoundFeed(self, source) if source else None
+        if self._found and (found := self._found.latest()):
+            seen = World((self._world.low, self._world.high), voxels=found.voxels)
+            drawn = markers._found_markers(seen, found.frontiers, self._limits)
+            self._found_view.publish(MarkerArray(markers=drawn))
 
     def _show_paths(self) -> None:
         new = {robot: path for robot, box in enumerate(self._paths) if (path := box.latest())}

@@ -1,4 +1,4 @@
-"""What a controller node tells: its planner the situation, and people all the rest."""
+"""What a controller node tells: its planner and mapper the situation, and people all the rest."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
 
 import multiexplore_ros.msg as msg
 from multiexplore_ros.core.planning.members import robots_in
@@ -13,10 +14,12 @@ from multiexplore_ros.core.team import UPDATE_PERIOD, Directive, Presence, Situa
 from multiexplore_ros.formats._fleet import Avionics
 from multiexplore_ros.nodes.common import convert, qos, topics
 from multiexplore_ros.nodes.onboard._beacons import beacon_message
+from multiexplore_ros.nodes.onboard._track import measured_at
 from multiexplore_ros.nodes.onboard.base import DIAGNOSTICS_PERIOD, OnboardNode
 from multiexplore_ros.nodes.onboard.ticker import Ticker
-from multiexplore_ros.vehicles.base import Every
-from multiexplore_ros.vehicles.frames import yaw_of
+from multiexplore_ros.vehicles.adapters.link import put
+from multiexplore_ros.vehicles.base import Every, Pose
+from multiexplore_ros.vehicles.frames import MAP, yaw_of
 from multiexplore_ros.vehicles.phases import Phase
 
 UNKNOWN = (math.nan,) * 3
@@ -33,7 +36,7 @@ _DIAGNOSED = (
 
 
 class Reporter:
-    """Call `report` after each update. Only the situation matters to the flight."""
+    """Call `report` after each update. Only the situation and the pose matter to the flight."""
 
     def __init__(self, node: OnboardNode, avionics: Avionics, ticker: Ticker) -> None:
         self._node, self._avionics, self._ticker = node, avionics, ticker
@@ -47,10 +50,17 @@ class Reporter:
         self._situations = node.create_publisher(msg.Situation, topics.SITUATION, qos.ONBOARD)
         self._statuses = node.create_publisher(msg.Status, topics.STATUS, qos.STATUS)
         self._show_beacon = node.show_radio(msg.Beacon, topics.BEACON_CHANNEL)
+        self._bodies = node.spec.sensor and node.create_publisher(
+            PoseStamped, topics.BODY, qos.BODY
+        )
+        self._posed = -math.inf  # when the last pose that the mapper got was received
 
     def report(self, now: float, directive: Directive, planner: msg.Directive) -> None:
         """`planner` is the message that the last directive came in."""
         node, phase = self._node, self._supervisor.phase
+        if self._bodies and (pose := self._supervisor.state.pose) and pose.received > self._posed:
+            self._posed = pose.received
+            self._bodies.publish(self._body(pose))
         shown = (phase, directive.role)
         changed, self._shown = shown != self._shown, shown
         # While it is starting, nobody knows whether it is in flight.
@@ -73,6 +83,14 @@ class Reporter:
         status = self._status(self._core.situation(), Directive(), msg.Directive())
         status.phase, status.reason = Phase.STARTING.value, reason
         self._statuses.publish(status)
+
+    def _body(self, pose: Pose) -> PoseStamped:
+        node, message = self._node, PoseStamped()
+        time = measured_at(pose, node.pace.now(), 1e-9 * node.get_clock().now().nanoseconds)
+        message.header.frame_id, message.header.stamp = MAP, convert.stamp_of(time)
+        put(message.pose.position, pose.position)
+        put(message.pose.orientation, pose.orientation or (math.nan,) * 4)
+        return message
 
     def _show(self, now: float, status: msg.Status) -> None:
         node, supervisor = self._node, self._supervisor
@@ -140,6 +158,8 @@ class Reporter:
             drop_reasons=list(drops),
             drop_counts=list(drops.values()),
             heading=math.degrees(yaw_of(facing)) if facing else math.nan,
+            seen=float(self._avionics.outlook.seen),
+            map_problem=self._avionics.sensor_problem,
             exploring=planner.exploring,
             survey=planner.survey,
         )
@@ -157,6 +177,9 @@ class Reporter:
         for reason, count in zip(status.drop_reasons, status.drop_counts, strict=True):
             values[f"dropped {reason}"] = count
         phase = self._supervisor.phase
-        troubled = status.reason and phase not in (Phase.WAITING, Phase.LANDED)
+        troubled = (status.reason or status.map_problem) and phase not in (
+            Phase.WAITING,
+            Phase.LANDED,
+        )
         usual = DiagnosticStatus.WARN if troubled or status.missing else DiagnosticStatus.OK
         self._node.diagnose(_LEVELS.get(phase, usual), summary, values)

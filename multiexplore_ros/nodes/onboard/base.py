@@ -1,4 +1,4 @@
-"""What a robot's controller node and planner node have in common."""
+"""What a robot's controller, planner and mapper nodes have in common."""
 
 from __future__ import annotations
 
@@ -52,6 +52,8 @@ class OnboardSettings:
     status_rate: float = declare(
         0.0, "Of status and TF; 0 stands for 2.5, or 12.5 with a simulated vehicle", "Hz", 0, 12.5
     )
+    map_period: float = declare(2.0, "Least time between two maps on `found`", "s", 0.2, 3600)
+    map_file: str = declare("", "Where the mapper saves its map, as .bt; in state_folder if empty")
 
     def __post_init__(self) -> None:
         accept_all(self)
@@ -72,7 +74,7 @@ class OnboardSettings:
 
 
 class OnboardNode(Shell):
-    """One of a robot's two nodes: its identity, its time, its map and its diagnostics."""
+    """One of a robot's nodes: its identity, its time, its map and its diagnostics."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -95,9 +97,12 @@ class OnboardNode(Shell):
         self.on_wall_clock = not self.get_parameter("use_sim_time").value
         self.pace = WallPace(self) if self.on_wall_clock else SimulatedPace(self, self._on_no_clock)
         self.transforms = Transforms(self)
-        self.maps = MapFeed(self, self.options.map_topic, self.mission.world, self.transforms)
+        map_topic = "" if self.mission.maps else self.options.map_topic
+        self.maps = MapFeed(self, map_topic, self.mission.given_world, self.transforms)
         if self.options.wait_for_map and not self.maps.available:
             cause = NOT_INSTALLED if self.options.map_topic else "map_topic is empty"
+            if self.mission.maps:
+                cause = "a team with sensors makes its own, and starts from the scenario's"
             raise SettingError("wait_for_map", f"no map can come: {cause}")
         thrifty = self.options.saves_bandwidth
         self.diagnostics_pace = Every(_RADIO_DIAGNOSTICS_PERIOD if thrifty else DIAGNOSTICS_PERIOD)

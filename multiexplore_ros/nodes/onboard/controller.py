@@ -20,6 +20,7 @@ from multiexplore_ros.formats._fleet import Avionics
 from multiexplore_ros.nodes.common import _packets, _protocols, convert, qos, topics
 from multiexplore_ros.nodes.common.kernels import warm_up_control
 from multiexplore_ros.nodes.common.shell import _When, run_node
+from multiexplore_ros.nodes.onboard._outlooks import Outlooks
 from multiexplore_ros.nodes.onboard._reporter import Reporter
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.onboard.state_file import OrderFile
@@ -64,6 +65,7 @@ class ControllerNode(OnboardNode):
         self._radio, self._heard = self.join_radio(msg.Packet, topics.PACKET_CHANNEL, raw=True)
         self._reporter = Reporter(self, self._avionics, self._ticker)
         self._directives = self.mailbox(msg.Directive, topics.DIRECTIVE, qos.ONBOARD)
+        self._outlooks = Outlooks(self, topics.GUARD_OUTLOOK)
         self._pilot = self.mailbox(Twist, topics.PILOT, qos.PILOT)
         self.create_subscription(String, topics.FLEET_COMMAND, self._on_fleet_command, qos.COMMAND)
         self._serve(srv.Command, topics.COMMAND_SERVICE, self._on_command)
@@ -172,6 +174,8 @@ class ControllerNode(OnboardNode):
     def _update(self, now: float) -> None:
         if (world := self.new_world()) is not None:
             self._avionics.set_world(world)
+        if (outlook := self._outlooks.latest()) is not None:
+            self._avionics.see(outlook)
         self._take_directive(now)
         self._take_pilot()
         beacon = self._avionics.update(now, self._take_beacons())

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import array
 import math
 import sys
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -15,6 +16,7 @@ import multiexplore_ros.msg as msg
 import multiexplore_ros.srv as srv
 from multiexplore_ros.core.declaration import suggestion
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.mapping.outlook import Region
 from multiexplore_ros.core.planning.ballot import Ballot
 from multiexplore_ros.core.planning.members import robots_in
 from multiexplore_ros.core.planning.path import Path
@@ -27,6 +29,7 @@ from multiexplore_ros.nodes.common import _votes, convert, qos, topics
 from multiexplore_ros.nodes.common.kernels import warm_up_planning
 from multiexplore_ros.nodes.common.shell import run_node
 from multiexplore_ros.nodes.onboard._goals import Goals
+from multiexplore_ros.nodes.onboard._outlooks import Outlooks
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.onboard.state_file import REFRESH_PERIOD, SavedState, StateFile
 from multiexplore_ros.vehicles.adapters.link import xyz
@@ -38,8 +41,21 @@ _REPEAT_PERIOD = 0.3  # s between ballots that say the same
 _RADIO_POSES = 20  # of a real vehicle's path, as shown; 72 bytes each, to every listener
 Request: TypeAlias = srv.EditTargets.Request
 _ACTIONS = (
-    Request.APPEND, Request.REPLACE, Request.OFFER, Request.CANCEL, Request.DWELL, Request.DONE
+    Request.APPEND, Request.REPLACE, Request.OFFER, Request.CANCEL, Request.DWELL, Request.DONE,
+    Request.EXPLORE, Request.END_EXPLORATION,
 )  # fmt: skip
+
+
+class _Order(NamedTuple):
+    """A directive, and what its message passes on to the status and the mapper."""
+
+    directive: Directive
+    target_id: str
+    pending: int
+    stuck: str
+    region: Region | None
+    exploring: bool
+    survey: str
 
 
 class PlannerNode(OnboardNode):
@@ -48,11 +64,12 @@ class PlannerNode(OnboardNode):
     def __init__(self) -> None:
         super().__init__("planner")
         warm_up_planning()
-        self._world = self.mission.world
+        self._world = self.mission.given_world
         self._core = self._new_planner()
         owners = (self.identity.robot, NOBODY)
         self._script = [item for item in assignments(self.mission) if item.robot in owners]
         self._given = 0  # how many of the script's targets
+        self._to_explore = self.mission.explore  # once the mission begins
         self._situation: Situation | None = None
         self._observed = -math.inf
         self._controller_boot: int | None = None
@@ -63,7 +80,7 @@ class PlannerNode(OnboardNode):
         self._saved: tuple[object, ...] = ()
         self._file_problem = ""
         self._refresh, self._heartbeat = Every(REFRESH_PERIOD), Every(HEARTBEAT_PERIOD)
-        self._sent: tuple[Directive, str, int, str] | None = None
+        self._sent: _Order | None = None
         self._shown_path: Path | None = None
         self._news: Ballot | None = None
         self._voted = -math.inf
@@ -71,7 +88,7 @@ class PlannerNode(OnboardNode):
         self._ballots, self._heard = self.join_radio(msg.Packet, topics.VOTE_CHANNEL, raw=True)
         self._show_ballot = self.show_radio(msg.Ballot, topics.BALLOT_CHANNEL)
         self._situations = self.mailbox(msg.Situation, topics.SITUATION, qos.ONBOARD)
-        self._goals = Goals(self)
+        self._goals, self._outlooks = Goals(self), Outlooks(self, topics.PLANNER_OUTLOOK)
         self._directives = self.create_publisher(msg.Directive, topics.DIRECTIVE, qos.ONBOARD)
         self._progress = self.create_publisher(msg.Progress, topics.PROGRESS, qos.PROGRESS)
         self._paths = self.create_publisher(PathMessage, topics.PATH, qos.PATH)
@@ -97,7 +114,7 @@ class PlannerNode(OnboardNode):
 
     def _plan(self, now: float) -> None:
         self._give_scheduled(now)
-        self._core.expects_more = self._given < len(self._script)
+        self._core.expects_more = self._given < len(self._script) or bool(self._to_explore)
         for goal in self._goals.take(now):
             self._take_goal(now, goal)
         for message in self._heard.take(RADIO_LIMIT):
@@ -121,6 +138,8 @@ class PlannerNode(OnboardNode):
         if world is not None:
             self._world = world
             self._core.set_world(world)
+        if (outlook := self._outlooks.latest()) is not None:
+            self._core.see(outlook)
 
     def _take_situation(self, now: float) -> None:
         message = self._situations.latest()
@@ -144,6 +163,9 @@ class PlannerNode(OnboardNode):
         """A team target is offered by the member with the lowest id."""
         if self._mission_start is None or self._situation is None:
             return
+        if self._to_explore:
+            self._core.explore(self._to_explore)
+            self._to_explore = None
         me = self.identity.robot
         while self._given < len(self._script):
             at, robot, target, _ = self._script[self._given]
@@ -206,6 +228,14 @@ class PlannerNode(OnboardNode):
             planner.set_dwell(now, request.id, request.dwell)
         elif action == Request.DONE:
             planner.finish(now, request.id)
+        elif action == Request.EXPLORE:
+            if not self.mission.maps:
+                raise InputError("no robot has a sensor: give the scenario the key `sensor`")
+            planner.explore(convert._region_from(request.region))
+            self._to_explore = None
+        elif action == Request.END_EXPLORATION:
+            planner.stop_exploring()
+            self._to_explore = None
         else:
             hint = suggestion(action, _ACTIONS) or f"; use one of {', '.join(_ACTIONS)}"
             raise InputError(f"{action!r} is no action{hint}")
@@ -227,6 +257,8 @@ class PlannerNode(OnboardNode):
             self.get_logger().error(f"{self._file.path}: {error}")
             return
         self._mission_start, self._given = state.mission_start, state.given
+        if state.mission_start is not None or self._core.region:
+            self._to_explore = None
         self.get_logger().info(f"going on with {self._core.pending} targets from {self._file.path}")
 
     def _save(self, now: float) -> None:
@@ -245,13 +277,17 @@ class PlannerNode(OnboardNode):
 
     # Outputs
 
-    def _order(self) -> tuple[Directive, str, int, str]:
+    def _order(self) -> _Order:
         core = self._core
         pending = core.pending + sum(item.robot != NOBODY for item in self._script[self._given :])
         directive = core.directive
         if self._situation is None:  # it may yet restore targets, so the team must not go home
             directive = Directive(signs=Sign.BUSY)
-        return directive, core.current.id if core.current else "", pending, core.stuck or ""
+        current, stuck = core.current.id if core.current else "", core.stuck or ""
+        inherits = self._inherited is not None and "region" in self._inherited.planner
+        exploring = bool(core.exploring or self._to_explore or inherits)
+        survey = "" if exploring or core.region else core.survey
+        return _Order(directive, current, pending, stuck, core.region, exploring, survey)
 
     def _send_ballot(self, now: float, ballot: Ballot) -> None:
         """News goes out at once. A repeat waits, since its datagram is four times its size."""
@@ -262,9 +298,11 @@ class PlannerNode(OnboardNode):
             self._show_ballot(lambda: convert.ballot_message(ballot))
 
     def _send_directive(self) -> None:
-        directive, target_id, pending, stuck = self._sent = self._order()
+        directive, target_id, pending, stuck, region, exploring, survey = self._sent = self._order()
         message = convert.directive_message(directive)
         message.target_id, message.pending, message.stuck = target_id, pending, stuck
+        message.region = array.array("d", [value for corner in region or () for value in corner])
+        message.exploring, message.survey = exploring, survey
         self._directives.publish(message)
         if directive.path is not self._shown_path:
             self._shown_path = directive.path
@@ -291,7 +329,7 @@ class PlannerNode(OnboardNode):
         self.get_logger().info(f"target {event.id!r} is {message.state}{reason}")
 
     def _diagnose(self, now: float) -> None:
-        directive, target_id, pending, stuck = self._order()
+        directive, target_id, pending, stuck, *_ = self._order()
         silent = "no report from the controller" if now - self._observed > STALE_SITUATION else ""
         problem = stuck or silent or self._file_problem or self._goals.problem(now)
         values = {"role": directive.role.label, "target_id": target_id, "pending": pending}

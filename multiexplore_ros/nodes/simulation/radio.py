@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rclpy.node import Node
 
 import multiexplore_ros.msg as msg
+from multiexplore_ros.core.mapping._sharing import sender_of
 from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.formats.scenario import Scenario
 from multiexplore_ros.nodes.common import _packets, _votes, qos, topics
@@ -93,17 +94,24 @@ class Relay:
             self._readable[first + robot] = readable.get(robot)
 
 
+def _block_sender(message: bytes) -> int:
+    return sender_of(_packets.unwrap(message))
+
+
 def relays(node: Node, scenario: Scenario, seed: int) -> list[Relay]:
-    """Those for beacons and for ballots."""
+    """Those for beacons, for ballots, and for the blocks of a map."""
     beacons, ballots, fades = (np.random.default_rng([seed, k]) for k in (1, 2, 3))
     air = Air(scenario.radio, len(scenario.robots), fades)
     names = [robot.name for robot in scenario.robots]
     news = _Watchers(node, names, msg.Beacon, topics.BEACON_CHANNEL, lambda m: int(m.news_robot[0]))
     votes = _Watchers(node, names, msg.Ballot, topics.BALLOT_CHANNEL, lambda m: m.sender)
-    channels = [
+    channels: list[tuple[topics.Channel, Callable[[bytes], int], Any, _Watchers | None]] = [
         (topics.PACKET_CHANNEL, _packets.sender, beacons, news),
         (topics.VOTE_CHANNEL, _votes.sender, ballots, votes),
     ]
+    if scenario.maps:
+        blocks = np.random.default_rng([seed, 11])
+        channels.append((topics.BLOCK_CHANNEL, _block_sender, blocks, None))
     return [
         Relay(node, scenario, msg.Packet, channel, sender, random, air, watchers)
         for channel, sender, random, watchers in channels

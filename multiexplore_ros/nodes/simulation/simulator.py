@@ -16,6 +16,7 @@ from multiexplore_ros.core.declaration import SettingError, accept_all, declare
 from multiexplore_ros.core.planning.targets import Progress, TargetState
 from multiexplore_ros.core.team import NOBODY, UPDATE_PERIOD, Role
 from multiexplore_ros.nodes.common import graph, topics
+from multiexplore_ros.nodes.common._found import FoundFeed
 from multiexplore_ros.nodes.common.maps import MapFeed
 from multiexplore_ros.nodes.common.shell import Shell, run_node
 from multiexplore_ros.nodes.common.transforms import Transforms
@@ -86,6 +87,9 @@ class SimulatorNode(Shell):
         self._relays = relays(self, scenario, options.seed) if options.simulated_radio else []
         self._operator = SimulatedOperator(self, scenario)
         self._maps = MapFeed(self, options.map_topic, scenario.world, Transforms(self))
+        self._found = [FoundFeed(self, name) for name in self._names if scenario.maps]
+        self._surveys = [""] * len(self._names)
+        self._exploring: dict[int, bool] = {}  # as each robot last said
         self._schedule = Schedule(scenario)
         robots = (graph.robot(scenario, name, simulated_vehicle=True) for name in self._names)
         followers = [process.label for processes in robots for process in processes]
@@ -169,7 +173,8 @@ class SimulatorNode(Shell):
             self._play(self._mission.time(self._now))
             self._step()
             statuses = enumerate(self._operator.statuses)
-            ending = monitor.ending({i: s.stuck for i, s in statuses if s and self._alive[i]})
+            stuck = {i: s.stuck for i, s in statuses if s and self._alive[i]}
+            ending = monitor.ending(stuck, self._follow_exploration())
             if phases and all(phase in _LEFT for phase in phases):
                 return self._ending_early(STUCK, "every robot has left the mission")
             if ending is not None and not self._options.stay:
@@ -181,7 +186,28 @@ class SimulatorNode(Shell):
         return self._ending_early("interrupted", "interrupted")
 
     def _ending_early(self, ending: str, reason: str) -> tuple[str, str]:
-        return (ending, reason) if self._mission.monitor.visits.unfinished else (FINISHED, "")
+        unfinished = self._mission.monitor.visits.unfinished or any(self._exploring.values())
+        return (ending, reason) if unfinished else (FINISHED, "")
+
+    def _follow_exploration(self) -> bool:
+        """Whether any robot still has something to see. One that restarts is waited for."""
+        for robot, status in enumerate(self._operator.statuses):
+            if not self._alive[robot] or status and status.phase in _LEFT:
+                self._exploring[robot] = False
+            elif status and status.phase != Phase.STARTING.value:
+                self._exploring[robot] = status.exploring
+        return any(self._exploring.values())
+
+    def _follow_maps(self) -> None:
+        for robot, feed in enumerate(self._found):
+            if self._alive[robot] and (found := feed.latest()) is not None:
+                self._mission.note_map(self._now, robot, found.voxels)
+            status = self._operator.statuses[robot]
+            if status and status.survey != self._surveys[robot]:
+                self._surveys[robot] = status.survey
+                if status.survey:
+                    self._mission.note(self._now, status.name, "survey", status.survey)
+                    self._say(f"{status.name}: {status.survey}")
 
     def _land(self, ending: str) -> None:
         mission, physics = self._mission, self._vehicles.physics
@@ -255,6 +281,7 @@ class SimulatorNode(Shell):
         if self._steps % 2 == 0:
             self._mission.sample(self._now, self._sample(positions))
         if self._steps % 5 == 0:
+            self._follow_maps()
             self.spin(0.0)
         self._steps += 1
 

@@ -19,11 +19,12 @@ from multiexplore_ros.formats.scenario import Fault, Scenario
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.convert import seconds, stamp_of
 from multiexplore_ros.nodes.common.mailbox import Mailbox
+from multiexplore_ros.nodes.simulation._sensors import SimulatedSensors
 from multiexplore_ros.sim._aircraft import FULL_ENDURANCE, Aircraft
 from multiexplore_ros.sim._autopilot import FOLLOWING
-from multiexplore_ros.vehicles.adapters.link import put, xyz
+from multiexplore_ros.vehicles.adapters.link import put, xyz, xyzw
 from multiexplore_ros.vehicles.base import Every
-from multiexplore_ros.vehicles.frames import MAP
+from multiexplore_ros.vehicles.frames import MAP, yaw_of
 
 SLOW_PERIOD = 0.2  # s between reports of `armed` and `battery`
 CURRENT = 20.0  # A that a vehicle draws
@@ -67,6 +68,10 @@ class SimulatedVehicles:
             for robot, spec in enumerate(scenario.robots)
             if not spec.fixed
         }
+        self._sensors = None
+        if scenario.maps:
+            self._sensors = SimulatedSensors(node, scenario, seed, self.physics)
+        self._stations = [robot for robot, spec in enumerate(scenario.robots) if spec.fixed]
         self._slow = Every(SLOW_PERIOD)
         self._odometry = Odometry(child_frame_id=MAP)
         self._odometry.header.frame_id = MAP
@@ -82,6 +87,8 @@ class SimulatedVehicles:
     def world(self, world: World) -> None:
         self._world = world
         self.physics.set_world(world)
+        if self._sensors is not None:
+            self._sensors.rays.set_world(world)
 
     def crash(self, robots: Sequence[int]) -> None:
         """These vehicles fall, and are never heard of again."""
@@ -111,6 +118,8 @@ class SimulatedVehicles:
                 port.armed.publish(Bool(data=following))
             if slow and port.battery is not None and (left := physics.endurance(robot)) >= 0:
                 port.battery.publish(_battery(left))
+        if self._sensors is not None:
+            self._sensors.report(stamp, [*self._ports, *self._stations])
 
     def obey(self, stamp: float) -> None:
         physics = self.physics
@@ -124,6 +133,9 @@ class SimulatedVehicles:
                 sent = seconds(message.header.stamp)
                 age, setpoint[3] = stamp - sent, port.jerk(sent, setpoint[2])
                 physics.command(robot, setpoint, age if abs(age) < MAX_SETPOINT_AGE else 0.0)
+                point = message.points[0]
+                yaw = yaw_of(xyzw(point.transforms[0].rotation))
+                physics.turn(robot, yaw, point.velocities[0].angular.z)
 
 
 def _battery(endurance: float) -> BatteryState:

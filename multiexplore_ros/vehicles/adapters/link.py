@@ -80,21 +80,21 @@ class Input:
         if self.message is not None:
             return f"{self.topic} has fallen silent"
         if now - self._diagnosed >= DIAGNOSIS_PERIOD:
-            self._diagnosed, self._diagnosis = now, self._diagnose()
+            self._diagnosed = now
+            self._diagnosis = _why_silent(self._link.node, self._kind, self.topic, self._hint)
         return self._diagnosis
 
-    def _diagnose(self) -> str:
-        node = self._link.node
-        types = {info.topic_type for info in node.get_publishers_info_by_topic(self.topic)}
-        wanted = f"{self._kind.__module__.partition('.')[0]}/msg/{self._kind.__name__}"
-        if types and wanted not in types:
-            return f"{self.topic} carries {min(types)}, not {wanted}"
-        if types:
-            return f"nothing arrives on {self.topic}" + (f": {self._hint}" if self._hint else "")
-        published = [
-            name for name, _ in node.get_topic_names_and_types() if node.count_publishers(name)
-        ]
-        return f"nobody publishes {self.topic}" + _likely_cause(self.topic, published)
+
+def _why_silent(node: Node, kind: Any, topic: str, hint: str = "") -> str:
+    """For a topic on which no message of this kind has ever come."""
+    types = {info.topic_type for info in node.get_publishers_info_by_topic(topic)}
+    wanted = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+    if types and wanted not in types:
+        return f"{topic} carries {min(types)}, not {wanted}"
+    if types:
+        return f"nothing arrives on {topic}" + (f": {hint}" if hint else "")
+    names = [name for name, _ in node.get_topic_names_and_types() if node.count_publishers(name)]
+    return f"nobody publishes {topic}" + _likely_cause(topic, names)
 
 
 def _likely_cause(topic: str, published: list[str]) -> str:
