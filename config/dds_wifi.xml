@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Fast DDS for a fleet on Wi-Fi. Give it to every drone and to the ground station:
-     docs/network.md says how, and what it measured. -->
+     docs/network.md says how, and what it measured. This file is for Fast DDS 2. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
     <!-- No shared memory: a killed node would leave its segments and locks behind. -->

@@ -11,6 +11,7 @@
           <topics publish="ALLOW" subscribe="ALLOW">
             <topic>/fleet/radio</topic>
             <topic>/fleet/votes</topic>
+            <topic>/fleet/references</topic>
             <topic>/fleet/blocks</topic>
             <topic>/*/situation</topic>
             <topic>/*/directive</topic>
@@ -37,6 +38,7 @@
           <topics subscribe="ALLOW">
             <topic>/fleet/command</topic>
             <topic>/*/goal</topic>
+            <topic>/*/goal_fix</topic>
             <topic>/*/pilot</topic>
             <topic>/octomap_binary</topic>
             <topic>/tf_static</topic>
@@ -74,6 +76,7 @@
           <topics publish="ALLOW">
             <topic>/fleet/command</topic>
             <topic>/*/goal</topic>
+            <topic>/*/goal_fix</topic>
             <topic>/*/pilot</topic>
             <topic>/clicked_point</topic>
             <topic>/goal_pose</topic>

@@ -1,3 +1,3 @@
-# A controller's beacon or a planner's ballot, as compact bytes. docs/network.md has the layout.
+# A beacon, a ballot or a mapper's report, as compact bytes. docs/network.md has a beacon's layout.
 
 uint8[] data

@@ -34,10 +34,12 @@ if TYPE_CHECKING:
 __all__ = [
     "COMMANDS", "UNTIL_DONE", "Fleet", "FleetError", "InputError", "NoAnswer", "Refused", "Reply",
     "RobotStatus", "Target", "TargetFailed", "TargetState", "TargetStatus", "Unconfirmed",
+    "GEODETIC",
 ]  # fmt: skip
 
 COMMANDS = ("takeoff", "start", "hold", "resume", "land", "stop", "home")
 UNTIL_DONE = math.inf  # as a dwell
+GEODETIC = "geodetic"  # as a frame: each position is latitude, longitude and height
 _ARMING = ("takeoff", "start")  # sent to all of the robots meant, or to none
 _URGENT = (
     "hold",
@@ -198,6 +200,7 @@ class Fleet:
         region: tuple[Vec, Vec] | None = None,
         robots: Sequence[str] = (),
         on_reply: Callable[[str, Reply], None] | None = None,
+        frame: str = "",
     ) -> dict[str, Reply]:
         """Have some robots, or all, map a box (min, max) or else the whole geofence.
 
@@ -207,7 +210,7 @@ class Fleet:
 
         numbers = [float(value) for corner in region or () for value in corner]
         _region_from(numbers)
-        request = EditTargets.Request(action=EditTargets.Request.EXPLORE, region=numbers)
+        request = EditTargets.Request(action="explore", region=numbers, frame_id=frame)
         replies = self._tell_planners(request, robots, on_reply)
         # Or `wait_explored` could take the end of the last exploration for this one's.
         until(lambda: any(r.exploring for r in self._speaking()), min(2, self.timeout))

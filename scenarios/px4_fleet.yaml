@@ -23,6 +23,8 @@ flight:
 
 world:
   # x east, y north, z up, from a marker on the ground. The robots avoid only what is listed here.
+  # Say where that marker is, and each aircraft takes its place from GNSS, wherever it stands:
+  # origin: {latitude: 47.4963, longitude: 8.7327, altitude: 443}
   bounds: {min: [-10, -10, 0], max: [40, 30, 15]}
   boxes:
     - {min: [16, 6, 0], max: [22, 14, 7]}  # a shed
@@ -34,7 +36,7 @@ robots:  # the order gives the robots their ids
       kind: px4
       namespace: /px4_1  # as in `uxrce_dds_client start -n px4_1`
       system_id: 2       # MAV_SYS_ID
-      origin_x: 0        # where it stands when it is switched on, which is its estimator's zero
+      origin_x: 0        # without world.origin: where it stands when it is switched on
       origin_y: 0
       # Under motion capture, leave out the origin and add:
       # pose_source: topic

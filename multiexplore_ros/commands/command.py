@@ -5,7 +5,12 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from multiexplore_ros.commands.fleet_options import add_fleet_arguments, printable, with_fleet
+from multiexplore_ros.commands.fleet_options import (
+    _add_geodetic,
+    add_fleet_arguments,
+    printable,
+    with_fleet,
+)
 from multiexplore_ros.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("with `explore`").add_argument
     corners = ("X0", "Y0", "Z0", "X1", "Y1", "Z1")
     add("--region", nargs=6, type=float, metavar=corners, help="a box's min and max, in m")
+    _add_geodetic(add)
     add("--wait", action="store_true", help="until it is over; then print what was covered")
     add("--end", action="store_true", help="seek no more frontiers")
     add_fleet_arguments(parser)
@@ -41,6 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
         fleet.command(arguments.word, *arguments.robots, on_reply=_print_reply)
 
     given = [f"--{flag}" for flag in ("region", "wait", "end") if getattr(arguments, flag, None)]
+    if getattr(arguments, "frame", "") and not arguments.region:
+        raise InputError("--geodetic goes with `explore --region`")
     if arguments.word != _EXPLORE:
         if given:
             raise InputError(f"{given[0]} goes with `explore`, not with `{arguments.word}`")
@@ -55,7 +63,7 @@ def _explore(fleet: Fleet, arguments: argparse.Namespace) -> None:
         fleet.end_exploration(arguments.robots, _print_reply)
         return
     region = arguments.region and (arguments.region[:3], arguments.region[3:])
-    fleet.explore(region, arguments.robots, _print_reply)
+    fleet.explore(region, arguments.robots, _print_reply, arguments.frame)
     if arguments.wait:
         for name, survey in fleet.wait_explored().items():
             print(f"{name}: {printable(survey)}")

@@ -25,6 +25,13 @@ def add_fleet_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_geodetic(add: Callable[..., object]) -> None:
+    meaning = "each X Y Z is latitude, longitude and height; the scenario needs world.origin"
+    add(
+        "--geodetic", action="store_const", dest="frame", const="geodetic", default="", help=meaning
+    )
+
+
 def with_fleet(arguments: argparse.Namespace, action: Callable[[Fleet], int | None]) -> int:
     """Run an action on the fleet. If the fleet does not do as asked, say why and give status 1."""
     from multiexplore_ros.client import Fleet, FleetError

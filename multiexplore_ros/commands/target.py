@@ -8,7 +8,12 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from multiexplore_ros.commands.fleet_options import add_fleet_arguments, printable, with_fleet
+from multiexplore_ros.commands.fleet_options import (
+    _add_geodetic,
+    add_fleet_arguments,
+    printable,
+    with_fleet,
+)
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.targets import Target, TargetState
 
@@ -61,7 +66,9 @@ def _add_target_arguments(parser: argparse.ArgumentParser) -> None:
     add("--expires-in", type=float, default=math.inf, metavar="S", help="unless reached by then")
     add("--heading", type=float, metavar="DEG", help="to face there: 0 is east, 90 north")
     add("--look-at", nargs=3, type=float, metavar=("X", "Y", "Z"), help="or a point to face")
-    add("--frame", default="", help="of the positions (map)")
+    frames = parser.add_mutually_exclusive_group().add_argument
+    frames("--frame", default="", help="of the positions (map)")
+    _add_geodetic(frames)
     add("--wait", action="store_true", help="until done; the status is 1 if one fails")
 
 

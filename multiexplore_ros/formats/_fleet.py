@@ -131,7 +131,7 @@ class Avionics:
             self._duplicates, self._duplicated = duplicates, self._now
         if self._now - self._duplicated < MISSING_AGE:
             found.append("two robots have the same place in their lists of robots")
-        return found + self._strays(supervisor._site.pads)
+        return found if supervisor._stands() else found + self._strays(supervisor._site.pads)
 
     def _strays(self, places: Sequence[Vec]) -> list[str]:
         """While the whole team stands, each should be near the pad that this file gives it."""

@@ -68,7 +68,7 @@ def _rings(directions: Directions, returned: Mask) -> Directions:
     step = np.angle((level[:, 1:] * level[:, :-1].conj()).sum())
     turns = np.exp(1j * step * np.arange(x.shape[1])).astype(np.complex64)
     first = level @ turns.conj()
-    seen = returned.any(axis=1) if step else np.zeros(len(first), bool)
+    seen = np.asarray(returned.any(axis=1)) & bool(step)
     elevation = np.where(seen, np.arctan2(z.sum(axis=1), np.abs(first)), np.nan)
     azimuth = np.angle(first)
     if 3 <= seen.sum() < len(seen):

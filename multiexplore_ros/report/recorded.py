@@ -135,7 +135,9 @@ def _read(bag: Path, scenario: Scenario) -> tuple[list[Track], _Messages]:
     heard: dict[str, list[Heard]] = {robot.name: [] for robot in scenario.robots}
     others: _Messages = {topic: [] for topic in (topics.PROGRESS, topics.FLEET_COMMAND, topics.MAP)}
     try:
-        for topic, received, message in read_messages(bag, [topics.STATUS, *others]):
+        names = [topics.STATUS, *others, *(topics._INERT + name for name in others)]
+        for stored, received, message in read_messages(bag, names):
+            topic = stored.removeprefix(topics._INERT)
             if topic == topics.STATUS:
                 if message.name in heard and message.fleet == scenario.fleet:
                     heard[message.name].append(Heard.of(received, message))

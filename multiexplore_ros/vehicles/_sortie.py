@@ -14,13 +14,15 @@ from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.vehicles._senses import Senses
 from multiexplore_ros.vehicles._site import Site
-from multiexplore_ros.vehicles.base import Control, Vehicle, VehicleState
+from multiexplore_ros.vehicles._standing import Stand, Standing
+from multiexplore_ros.vehicles.base import Control, Every, Vehicle, VehicleState
 from multiexplore_ros.vehicles.checks import Cause, Escalation, Evidence, Fault, faults, refusals
 from multiexplore_ros.vehicles.manoeuvres import TOUCHDOWN_HEIGHT, Climb, Descent
 from multiexplore_ros.vehicles.settings import FlightSettings
 
 STALE_SUPERVISION = 0.5  # s without an update, after which no setpoint is sent
 CHECK_PERIOD = 0.39  # s between the checks of a mission in which the vehicle reports nothing amiss
+TELLING_TIME = 5.0  # s for which a robot that has landed says why, and then what is amiss now
 RELIEF_TIME = 6.0  # s for which a robot that must leave waits for the others to link up without it
 
 
@@ -70,7 +72,8 @@ class Sortie:
             min(flight.landing_speed, parameters.cruise_speed),
         )
         self._ready_since = math.inf  # since when its planner has said that it may land
-        self._senses = Senses(self._site)
+        self._senses, self._standing = Senses(self._site), Standing(self._site)
+        self._landed_checks = Every(CHECK_PERIOD)
         self.phase, self.reason = Phase.STARTING, ""
         self.state, self.has_map = VehicleState(), True
         self._escalation = Escalation(flight.recovery_time)
@@ -139,12 +142,21 @@ class Sortie:
     def _evidence(self, now: float) -> Evidence:
         return self._senses.evidence(now, self.phase in WITH_TEAM, self.has_map)
 
+    def _stands(self) -> dict[int, Stand]:
+        """Empty for a vehicle that must stand on its pad."""
+        pose, anywhere = self.state.pose, self._flight.takeoff_anywhere or self.state.surveyed
+        return self._standing.stands(pose) if anywhere and pose else {}
+
     def _refusal(self, now: float) -> str:
         others = list(self._site.pads)
         pad = others.pop(self._robot)
         if any(math.dist(pad, other) < self._parameters.separation for other in others):
             return "there is no free ground under or beside its start: spread the starts out"
-        found = list(refusals(self._evidence(now), self._flight, self._start, pad))
+        start, found, pose = self._start, list[str](), self.state.pose
+        if pose and (stands := self._stands()):
+            start = pad = pose.position  # its place is judged here instead
+            found += filter(None, [self._standing.objection(pose, stands)])
+        found += refusals(self._evidence(now), self._flight, start, pad)
         return "; ".join(found + self.objections())
 
     # Changes of phase
@@ -182,6 +194,8 @@ class Sortie:
         if self.phase != Phase.STARTING and control == Control.OTHER:
             self._give_way(now)
         elif self.phase != Phase.LANDED:
+            self.reason = self._refusal(now)
+        elif now - self._entered > TELLING_TIME and self._landed_checks.due(now):
             self.reason = self._refusal(now)
 
     def _pick_up(self, now: float) -> None:

@@ -67,6 +67,8 @@ class VehicleState(NamedTuple):
     capture_jumped: Vec | None = None  # that of motion capture; None if the pose is its own
     maybe_piloted: bool = False  # it reports a pilot as it reports stopped motors: as IDLE
     strayed: bool = False  # the `problem` is that its estimate has left motion capture
+    reference: Vec | None = None  # latitude, longitude and altitude of its own coordinates' zero
+    surveyed: bool = False  # its place in `map` comes from that, and not from where it was set down
 
 
 class Vehicle(Protocol):

@@ -189,6 +189,12 @@ def _misplaced(pose: Pose, flight: FlightSettings, start: Vec, pad: Vec) -> Iter
         hint = "carry it there or, if it is there, set vehicle.origin_x, origin_y and origin_z"
         if horizontal_distance((y, x, z), pad) <= tolerance:
             hint = "x and y look swapped, as in NED"
+        elif abs(y - pad[2]) <= tolerance < abs(z) and (
+            abs(math.hypot(x, z) - math.hypot(*pad[:2])) <= tolerance
+        ):
+            hint = "y looks like its up axis, and `map` has z up: set vehicle.mocap_up to y"
+            if horizontal_distance((x, -z, y), pad) > tolerance:
+                hint += ", and turn the capture's axes so that x is east and z south"
         yield f"the vehicle reports {_text(pose.position)} but should stand at {_text(pad)}: {hint}"
     speed = math.hypot(*pose.velocity)
     if speed > RESTING_SPEED:

@@ -144,6 +144,9 @@ class Supervisor(Sortie):
         self._in_mission = self._held = self._picked_up = False
         self._escalation = Escalation(self._flight.recovery_time)
         self._controller.errand = self._usual_errand
+        if stands := self._stands():
+            self._standing.adopt(stands)
+            self._start = stands[self._robot].start
         self._senses.begin_flight()
         self._vehicle.engage(now)
         self._enter(now, Phase.ARMING, Mode.PASSIVE)

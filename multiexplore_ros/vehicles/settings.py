@@ -61,6 +61,9 @@ class FlightSettings:
         15.0, "Flight time to have left on touchdown, where the endurance is known", "s", 0, 3600
     )
     yaw_rate: float = declare(90.0, "Fastest turn, for a sensor or a heading", "°/s", 5, 360)
+    takeoff_anywhere: bool = declare(
+        False, "Take off away from the pad too, if that is safe; PX4 with world.origin always may"
+    )
 
     def __post_init__(self) -> None:
         accept_all(self)
@@ -100,6 +103,9 @@ class VehicleSettings:
     mocap_topic: str = declare("pose", "Motion capture: the PoseStamped topic")
     mocap_frame: str = declare("", "Motion capture: the body's TF frame; the robot's name if empty")
     mocap_scale: float = declare(1.0, "Motion capture: metres per unit; 0.001 for mm", "", 1e-4, 10)
+    mocap_up: str = declare(
+        "z", "Motion capture: its axis that points up; with y, its −z is north", choices=("z", "y")
+    )
     mocap_jump: float = declare(
         0.25, "Motion capture: a pose this far from the prediction is refused", "m", 0.01, 10
     )

@@ -1,6 +1,7 @@
 """What users get wrong around the nodes: bursts, repeats, files, clocks and unready robots."""
 
 import contextlib
+import math
 import signal
 import threading
 
@@ -8,11 +9,13 @@ import pytest
 
 pytest.importorskip("multiexplore_ros.msg")
 
+import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
-from std_msgs.msg import Bool
+from sensor_msgs.msg import NavSatFix
+from std_msgs.msg import Bool, String
 from support.outside_messages import provide
 from support.swarm import TIMEOUT, Stage, Swarm, write_scenario
 
@@ -20,6 +23,7 @@ from multiexplore_ros import client, srv
 from multiexplore_ros.cli import main
 from multiexplore_ros.core.planning.targets import Target
 from multiexplore_ros.core.world.voxels import Voxels
+from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.octomap import write_bt
 from multiexplore_ros.nodes.common import convert, graph, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
@@ -28,6 +32,7 @@ from multiexplore_ros.vehicles.adapters.link import put
 pytestmark = pytest.mark.ros
 
 WALL = {"min": [6, 0, 0], "max": [6.4, 6, 3]}
+EARTH = Origin(-33.8568, 151.2153, 20.0)
 PADS = {"a": (2.0, 3.0, 0.0), "b": (3.4, 3.0, 0.0)}
 
 
@@ -66,7 +71,11 @@ def stage(tmp_path_factory):
     scenario = write_scenario(
         folder,
         profile="office",
-        world={"bounds": {"min": [0, 0, 0], "max": [8, 6, 3]}, "octomap": "site.bt"},
+        world={
+            "bounds": {"min": [0, 0, 0], "max": [8, 6, 3]},
+            "octomap": "site.bt",
+            "origin": vars(EARTH),
+        },
         flight={"arming_timeout": 2},
         robots=[{"name": name, "start": [x, y, 1]} for name, (x, y, _) in PADS.items()],
     )
@@ -140,6 +149,43 @@ def test_a_repeated_goal_is_one_visit_until_the_repeats_pause(stage):
     assert queued(swarm, "a").count(5.0) == 2
 
 
+def test_a_goal_may_be_a_latitude_and_longitude(stage):
+    swarm, places = stage.swarm, [(1.0, 4.6, 1.5), (1.5, 4.7, 1.0), (2.0, 4.8, 2.0)]
+    fixes = swarm.node.create_publisher(NavSatFix, "/b/goal_fix", qos.GOAL)
+    swarm.until(fixes.get_subscription_count)
+    for place, altitude in zip(places, (21.5, math.nan), strict=False):
+        latitude, longitude, _ = EARTH.to_geodetic(place)
+        fixes.publish(NavSatFix(latitude=latitude, longitude=longitude, altitude=altitude))
+    stage.play(0.2)
+    latitude, longitude, height = EARTH.to_geodetic(places[2])
+    assert swarm.edit("b", "append", Target((latitude, longitude, height)), frame_id="geodetic").ids
+    swapped = swarm.edit("b", "append", Target((longitude, latitude, height)), frame_id="geodetic")
+    assert "are latitude and longitude swapped?" in swapped.reason
+    stage.until(lambda: any(y > 4.79 for y in queued(swarm, "b")))
+    given = [e.position for e in swarm.progress if (e.robot, e.state) == ("b", "queued")][-3:]
+    assert max(map(math.dist, given, places)) < 1e-3
+
+
+def test_a_team_without_a_sensor_refuses_to_explore(stage):
+    assert "no robot has a sensor" in stage.swarm.edit("a", "explore").reason
+
+
+def test_a_bag_that_is_played_moves_nothing(stage):
+    swarm, before = stage.swarm, len(stage.swarm.progress)
+    player = rclpy.create_node("rosbag2_player", context=swarm.node.context)
+    commands = player.create_publisher(String, topics.FLEET_COMMAND, qos.COMMAND)
+    goals = player.create_publisher(PoseStamped, "/a/goal", qos.GOAL)
+    swarm.until(lambda: commands.get_subscription_count() == 2 and goals.get_subscription_count())
+    stage.play(1.0)
+    commands.publish(String(data="start"))
+    goals.publish(goal(3.0, 5.0))
+    ignored = "is ignored for as long as a bag is played"
+    nodes = ("/a/planner", "/a/controller", "/b/controller")
+    stage.until(lambda: all(ignored in swarm.log(node) for node in nodes))
+    player.destroy_node()
+    assert len(swarm.progress) == before and not any(v.asked for v in stage.vehicles.values())
+
+
 def test_an_empty_map_leaves_the_sites_map_in_place(stage):
     from octomap_msgs.msg import Octomap
 
@@ -182,8 +228,10 @@ def test_nobody_leaves_without_the_team(stage, capsys, monkeypatch):
         stage.until(lambda: set(swarm.phases().values()) == {"landed"})
         assert not a.armed
 
-        b.willing = True
-        stage.play(3.0)
+        b.willing, b.place = True, (7.5, 3.0, 0.0)  # a landed robot says what is amiss now
+        stage.until(lambda: "should stand at" in swarm.status["b"].reason)
+        b.place = PADS["b"]
+        stage.until(lambda: not any(status.reason for status in swarm.status.values()))
         assert command(stage, capsys, "takeoff") == (0, "a confirmed\nb confirmed\n")
         assert a.armed and b.armed
     a.armed = b.armed = False

@@ -264,7 +264,8 @@ def test_the_recording_is_readable_after_ctrl_c_and_judged_as_the_simulator_judg
         filled = {topic for topic, info in reader.topics.items() if info.msgcount}
         for connection, _, data in reader.messages():
             reader.deserialize(data, connection.msgtype)
-    assert filled >= {topics.STATUS, topics.PROGRESS, topics.WORLD_MARKERS, "/a/pilot", "/a/path"}
+    assert filled >= {topics.STATUS, topics.PROGRESS, topics.WORLD_MARKERS, "/a/path"}
+    assert "/recorded/a/pilot" in filled and not filled & {"/a/pilot", topics.FLEET_COMMAND}
     swarm.recorded = judge_recording(swarm.folder / "recording", swarm.scenario, swarm.folder / "r")
     assert swarm.recorded.violations == []
     assert main(["report", str(swarm.folder)]) == 0

@@ -299,6 +299,30 @@ def test_a_battery_on_a_scale_of_100_is_named_on_the_ground_and_understood_in_th
     assert (hangar.crews[0].phase, hangar.crews[0].supervisor.state.battery) == (Phase.MISSION, 0.8)
 
 
+def test_motion_capture_with_y_up_is_named(build):
+    hangar = build({"pose_source": "topic"})
+    hangar.add(Tracker)
+    hangar.add(Mocap).y_up = True
+    assert refusal(hangar).endswith("and `map` has z up: set vehicle.mocap_up to y")
+
+
+def test_motion_capture_with_y_up_can_be_declared(build):
+    hangar = build({"pose_source": "topic", "mocap_up": "y"})
+    tracker, mocap = hangar.add(Tracker), hangar.add(Mocap)
+    mocap.yaw, mocap.y_up = 1.0, True
+    hangar.launch().run(1)
+    assert at_start(hangar) and tracker.yaw == pytest.approx(1.0, abs=0.02)
+
+
+@pytest.mark.parametrize(("stall", "phase"), [(0.6, Phase.MISSION), (2.5, Phase.OVERRIDDEN)])
+def test_a_controller_that_stalled_does_not_pull_px4_out_of_its_failsafe(build, stall, phase):
+    hangar, autopilot, _ = fly(build, Autopilot, PX4)
+    hangar.stall_controller(0, stall)
+    hangar.run(1)
+    assert hangar.crews[0].phase == phase
+    assert autopilot.failsafe == (phase == Phase.OVERRIDDEN)
+
+
 EXAMPLE = "multiexplore_ros.examples.velocity_vehicle:VelocityVehicle"
 
 

@@ -23,11 +23,13 @@ STEP = 0.02  # s; the controllers update on every second step
 _boots = itertools.count(1)
 
 
-def room(robots, boxes=(), parameters=None, size=(8, 8, 3.5), **keys):
+def room(robots, boxes=(), parameters=None, size=(8, 8, 3.5), origin=None, **keys):
     """A scenario in a lab. A robot is a start, or its keys."""
     robots = [robot if isinstance(robot, dict) else {"start": list(robot)} for robot in robots]
     world = {"bounds": {"min": [0, 0, 0], "max": list(size)}}
     world["boxes"] = [{"min": list(low), "max": list(high)} for low, high in boxes]
+    if origin:
+        world["origin"] = vars(origin)
     return parse_scenario(
         {
             "version": 1,

@@ -192,6 +192,7 @@ def test_a_click_that_means_nothing_is_refused(click, cause):
         ("target add 1 2 3 4 5 6 --id x", "single target"),
         ("target cancel", "--robot"),
         ("target add 1 2 3 --heading 90 --look-at 0 0 0", "not both"),
+        ("command explore --geodetic", "--geodetic goes with `explore --region`"),
         ("command start --wait", "--wait goes with `explore`"),
         ("command explore --region 0 0 3 5 5 1", "min z, 3, is not below its max, 1"),
         ("status --timeout 0", "timeout"),

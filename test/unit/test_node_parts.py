@@ -9,7 +9,7 @@ import time
 import pytest
 
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.formats.resources import find_scenario
+from multiexplore_ros.formats.resources import find_scenario, resource
 from multiexplore_ros.formats.scenario import load_scenario
 from multiexplore_ros.nodes.common import graph, processes
 from multiexplore_ros.nodes.common.isolation import loopback_environment, private_domain
@@ -73,6 +73,11 @@ def test_a_parameter_files_key_that_reaches_no_node_is_named(tmp_path, sections,
     arguments = ["--ros-args", "--params-file", str(tmp_path / "p.yaml")]
     warnings = list(idle_sections(arguments, "planner", ["uav1", "uav2"]))
     assert [warning.split("'")[1] for warning in warnings] == idle
+
+
+def test_the_wifi_profiles_differ_only_in_the_name_that_fast_dds_3_changed():
+    old, new = (resource("config", f"dds_wifi{k}.xml").read_text() for k in ("", "_kilted"))
+    assert new == old.replace("heartbeatPeriod", "heartbeat_period").replace("DDS 2", "DDS 3")
 
 
 def test_loopback_overrides_settings_that_reach_out():

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.scenario import load_scenario, parse_scenario
 from multiexplore_ros.nodes.simulation.px4_sitl import BUILD, SitlSwarm
 
@@ -45,6 +46,15 @@ def test_each_controller_is_told_the_id_namespace_and_origin_of_its_own_instance
         assert spec.vehicle.origin == (*spec.start[:2], 0.0)
         assert environment["PX4_UXRCE_DDS_NS"] == spec.name
     assert len({program.argv[program.argv.index("-w") + 1] for program in programs}) == 2
+
+
+def test_each_sih_instance_boots_at_its_own_pad_on_the_earth(px4):
+    fleet, programs = swarm(px4).sih()
+    keys = ("PX4_HOME_LAT", "PX4_HOME_LON", "PX4_PARAM_SIH_LOC_H0")
+    first, second = ([float(program.environment[key]) for key in keys] for program in programs)
+    a, b = (spec.vehicle.origin for spec in fleet.robots[1:])
+    apart = Origin(*first).to_map(*second[:2], second[2] - first[2])
+    assert apart == pytest.approx([q - p for p, q in zip(a, b, strict=True)], abs=0.01)
 
 
 def test_gazebo_gets_the_world_and_px4s_environment(px4, tmp_path, monkeypatch):

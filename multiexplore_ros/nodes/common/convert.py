@@ -21,7 +21,7 @@ from multiexplore_ros.core.planning.targets import MAX_COORDINATE, Target
 from multiexplore_ros.core.team import MAX_ROBOTS, MEMBER, Directive, Errand, Mode, Role, Situation
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import as_vec
-from multiexplore_ros.vehicles.frames import IDENTITY, MAP, Placement, from_yaw, yaw_of
+from multiexplore_ros.vehicles.frames import IDENTITY, MAP, Placement, from_yaw, is_rotation, yaw_of
 
 MAX_CONTROL_POINTS = 100_000
 SHOWN_POSES = 200  # of a path, at most
@@ -173,9 +173,19 @@ def target_from(message: msg.Target, position: Vec, frame: Placement | None = No
     """`position` is the message's, brought into `map`. What it faces is given in `frame`."""
     expires_in, facing = message.expires_in or math.inf, _facing(message, "")
     target = Target(position, message.dwell, message.id, message.cruise_speed, expires_in, *facing)
-    if frame is not None and target.look_at is not None:
+    return target if frame is None else _faced_in_map(target, frame)
+
+
+def _heading_of(orientation: Any) -> float | None:
+    """In degrees, of a goal's quaternion. One that was left at its default gives none."""
+    q = (orientation.x, orientation.y, orientation.z, orientation.w)
+    return math.degrees(yaw_of(q)) if q != IDENTITY and is_rotation(q) else None
+
+
+def _faced_in_map(target: Target, frame: Placement) -> Target:
+    if target.look_at is not None:
         return dataclasses.replace(target, look_at=frame.point(target.look_at))
-    if frame is not None and frame.rotation != IDENTITY and target.heading is not None:
+    if frame.rotation != IDENTITY and target.heading is not None:
         turned = frame.orientation(from_yaw(math.radians(target.heading)))
         return dataclasses.replace(target, heading=math.degrees(yaw_of(turned)))
     return target

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 RADIO = "/fleet/radio"  # Packet, between controllers
 VOTES = "/fleet/votes"  # Packet, between planners
 BLOCKS = "/fleet/blocks"  # Packet, between mappers
+REFERENCES = "/fleet/references"  # sensor_msgs/NavSatFix: the zero of `map`, by each PX4
 BEACONS = "/fleet/beacons"  # Beacon, from controllers to programs that watch
 BALLOTS = "/fleet/ballots"  # Ballot, from planners to programs that watch
 STATUS = _recorded.STATUS  # Status
@@ -29,6 +30,7 @@ SITUATION = "situation"  # Situation, from the controller to the planner
 DIRECTIVE = "directive"  # Directive, from the planner to the controller
 PATH = "path"  # nav_msgs/Path
 GOAL = "goal"  # geometry_msgs/PoseStamped: appends a target
+GOAL_FIX = "goal_fix"  # sensor_msgs/NavSatFix: the same, by latitude and longitude
 PILOT = "pilot"  # geometry_msgs/Twist: the velocity of an anchor, in `map`
 COMMAND_SERVICE = "command"  # Command
 TARGETS_SERVICE = "edit_targets"  # EditTargets

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from geometry_msgs.msg import Point, PointStamped, PoseStamped
+from geometry_msgs.msg import Point, PointStamped, PoseStamped, Quaternion
 from std_msgs.msg import Header
 
 from multiexplore_ros.client import Fleet, FleetError, Target
@@ -18,6 +18,7 @@ from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.vectors import Floats, Vec
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common.convert import _faced_in_map, _heading_of
 from multiexplore_ros.nodes.common.graph import robot_index
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.common.maps import MapFeed
@@ -66,11 +67,11 @@ class ClicksNode(GroundNode):
 
     def work(self) -> None:
         self._world = self._maps.poll() or self._world
-        clicks = [(each.header, each.point, False) for each in self._points.take()]
-        clicks += [(each.header, each.pose.position, True) for each in self._poses.take()]
-        for header, point, flat in clicks:
+        clicks = [(each.header, each.point, None) for each in self._points.take()]
+        clicks += [(m.header, m.pose.position, m.pose.orientation) for m in self._poses.take()]
+        for header, point, arrow in clicks:
             try:
-                self._give(header, point, flat)
+                self._give(header, point, arrow)
             except (InputError, FleetError) as error:
                 place = f"({point.x:.2f}, {point.y:.2f}, {point.z:.2f})"
                 self.get_logger().error(f"the click at {place} gave no target: {error}")
@@ -79,16 +80,18 @@ class ClicksNode(GroundNode):
         self._fleet.close()
         self._maps.close()
 
-    def _give(self, header: Header, point: Point, flat: bool) -> None:
+    def _give(self, header: Header, point: Point, arrow: Quaternion | None) -> None:
+        """A click with an `arrow` has no height of its own."""
         x, y, z = self._transforms.point(header.frame_id, (point.x, point.y, point.z))
         # Two ground stations make the same id of one click, and planners take an id once.
         mark = zlib.crc32(repr((header.stamp.sec, header.stamp.nanosec, x, y, z)).encode())
         id, robot, team = f"click-{mark:08x}", self.options.robot, self._team_centre()
         if id == self._last_id:
             return
-        click = (x, y, float(team[2]) if flat else z)
+        click = (x, y, z if arrow is None else float(team[2]))
         position = flyable_point(click, team, self._world, self.mission.parameters)
-        target = Target(position, self.options.dwell, id)
+        target = Target(position, self.options.dwell, id, heading=arrow and _heading_of(arrow))
+        target = _faced_in_map(target, self._transforms.placement(header.frame_id))
         self._last_id = self._fleet.append(robot, target) if robot else self._fleet.offer(target)
         self.get_logger().info(f"target {id} at {position} is given to {robot or 'the team'}")
 

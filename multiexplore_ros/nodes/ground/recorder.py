@@ -13,11 +13,13 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Path as PathMessage
 from rclpy.qos import QoSProfile
+from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float64, String
 from visualization_msgs.msg import MarkerArray
 
 from multiexplore_ros import msg
 from multiexplore_ros.core.declaration import SettingError, declare
+from multiexplore_ros.formats._recorded_topics import _INERT
 from multiexplore_ros.formats.recording import RecordingWriter
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
@@ -48,9 +50,12 @@ class RecorderNode(GroundNode):
             raise SettingError("out", f"{error.filename}: {error.strerror}") from None
         self._epoch = 0.0 if self.simulated_time else time.time() - self.steady_time()
         self._flushed, self._last_map = time.monotonic(), b""
+        self._stored: dict[str, str] = {}  # each topic's name in the recording
         self._mailboxes: list[tuple[str, Mailbox]] = []
         for topic, kind, profile in self._recorded():
-            self._writer.add_topic(topic, kind, profile)
+            obeyed = any(profile is p for p in (qos.COMMAND, qos.GOAL, qos.PILOT, qos.LATCHED_MAP))
+            self._stored[topic] = f"{_INERT}/{topic.lstrip('/')}" if obeyed else topic
+            self._writer.add_topic(self._stored[topic], kind, profile)
             profiles = (qos.LATCHED_MAP, qos.LIVE_MAP) if profile is qos.LATCHED_MAP else (profile,)
             for each in profiles:
                 quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
@@ -78,7 +83,7 @@ class RecorderNode(GroundNode):
                 if message == self._last_map:  # both subscriptions hear a latching server
                     continue
                 self._last_map = message
-            self._writer.write(topic, now, message)
+            self._writer.write(self._stored[topic], now, message)
         if time.monotonic() > self._flushed + FLUSH_PERIOD:
             self._writer.flush()
             self._flushed = time.monotonic()
@@ -95,6 +100,8 @@ class RecorderNode(GroundNode):
         for spec in self.mission.robots:
             yield topics.of_robot(spec.name, topics.PATH), PathMessage, qos.PATH
             yield topics.of_robot(spec.name, topics.GOAL), PoseStamped, qos.GOAL
+            if self.mission.origin is not None:
+                yield topics.of_robot(spec.name, topics.GOAL_FIX), NavSatFix, qos.GOAL
             yield topics.of_robot(spec.name, topics.PILOT), Twist, qos.PILOT
         if self.options.map_topic and (kind := message_type()) is not None:
             yield self.options.map_topic, kind, qos.LATCHED_MAP

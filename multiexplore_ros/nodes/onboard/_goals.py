@@ -1,35 +1,52 @@
-"""The topic `goal`: a burst loses nothing in silence, and a repeat is no new goal."""
+"""The topics `goal` and `goal_fix`: a burst loses nothing in silence, and a repeat is no goal."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import NavSatFix
 
+from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common._geodetic import GEODETIC
+from multiexplore_ros.nodes.common.convert import _heading_of
+from multiexplore_ros.nodes.onboard._replays import is_replayed
 from multiexplore_ros.nodes.onboard.base import OnboardNode
 from multiexplore_ros.vehicles.adapters.link import xyz
 
 REPEAT_TIME = 3.0  # s after a goal, or its last repeat, within which the same is a repeat
-_DIGITS = 2  # of a metre, to which two goals must agree
+_DIGITS, _DEGREE_DIGITS = 2, 7  # to which two goals must agree: a centimetre
 _SHOWN = 30.0  # s for which an overflow stays in the diagnostics
+
+
+class Goal(NamedTuple):
+    frame: str
+    position: Vec
+    heading: float | None = None  # degrees, in `frame`
 
 
 class Goals:
     def __init__(self, node: OnboardNode) -> None:
-        self._box, self._node = node.mailbox(PoseStamped, topics.GOAL, qos.GOAL), node
+        self._poses, self._node = node.mailbox(PoseStamped, topics.GOAL, qos.GOAL), node
+        self._fixes = node.mailbox(NavSatFix, topics.GOAL_FIX, qos.GOAL)
         self._last, self._last_at, self._overflowed = "", -math.inf, -math.inf
 
-    def take(self, now: float) -> list[PoseStamped]:
+    def take(self, now: float) -> list[Goal]:
         """The new goals, oldest first."""
-        arrived, new = self._box.take(), []
-        if len(arrived) >= qos.GOAL.depth:
+        poses, fixes, new = self._poses.take(), self._fixes.take(), []
+        for messages, topic in ((poses, topics.GOAL), (fixes, topics.GOAL_FIX)):
+            if messages and is_replayed(self._node, topic):
+                messages.clear()
+        if max(len(poses), len(fixes)) >= qos.GOAL.depth:
             self._overflowed = now
             self._node.dropped["goal_overflow"] += 1
             self._node.get_logger().error(self.problem(now), throttle_duration_sec=1)
-        for goal in arrived:
-            place = [round(value, _DIGITS) + 0.0 for value in xyz(goal.pose.position)]
-            mark = f"{goal.header.frame_id} {place}"  # as text, so that NaN equals NaN
+        for goal in (*map(_of_pose, poses), *map(self._of_fix, fixes)):
+            level = _DEGREE_DIGITS if goal.frame == GEODETIC else _DIGITS
+            place = map(round, (*goal.position, goal.heading or 0), (level, level, _DIGITS, 0))
+            mark = f"{goal.frame} {[x + 0.0 for x in place]}"  # as text, so that NaN equals NaN
             if mark != self._last or now - self._last_at > REPEAT_TIME:
                 new.append(goal)
             self._last, self._last_at = mark, now
@@ -39,3 +56,13 @@ class Goals:
         if now - self._overflowed > _SHOWN:
             return ""
         return f"{qos.GOAL.depth} goals or more came at once; any before the last so many are lost"
+
+    def _of_fix(self, fix: NavSatFix) -> Goal:
+        origin = self._node.mission.origin
+        height = fix.altitude - origin.altitude if origin else 0.0
+        height = self._node.spec.start[2] if math.isnan(height) else height
+        return Goal(GEODETIC, (fix.latitude, fix.longitude, height))
+
+
+def _of_pose(pose: PoseStamped) -> Goal:
+    return Goal(pose.header.frame_id, xyz(pose.pose.position), _heading_of(pose.pose.orientation))

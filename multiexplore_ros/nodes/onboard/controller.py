@@ -17,10 +17,12 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.team import TICK, TICKS_PER_UPDATE, UPDATE_PERIOD, Directive, Mode, Sign
 from multiexplore_ros.core.vectors import Records
 from multiexplore_ros.formats._fleet import Avionics
-from multiexplore_ros.nodes.common import _packets, _protocols, convert, qos, topics
+from multiexplore_ros.nodes.common import _geodetic, _packets, _protocols, convert, qos, topics
 from multiexplore_ros.nodes.common.kernels import warm_up_control
 from multiexplore_ros.nodes.common.shell import _When, run_node
 from multiexplore_ros.nodes.onboard._outlooks import Outlooks
+from multiexplore_ros.nodes.onboard._references import References, needs_check
+from multiexplore_ros.nodes.onboard._replays import is_replayed
 from multiexplore_ros.nodes.onboard._reporter import Reporter
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.onboard.state_file import OrderFile
@@ -29,6 +31,7 @@ from multiexplore_ros.vehicles._departure import Departure
 from multiexplore_ros.vehicles._sortie import ON_GROUND
 from multiexplore_ros.vehicles.adapters import make_vehicle
 from multiexplore_ros.vehicles.base import Every, Vehicle
+from multiexplore_ros.vehicles.checks import RADIO_TIMEOUT
 from multiexplore_ros.vehicles.phases import Command, Reply, Supervisor
 from multiexplore_ros.vehicles.settings import VehicleSettings
 
@@ -46,7 +49,10 @@ class ControllerNode(OnboardNode):
         mission, options = self.mission, self.options
         self._vehicle = self._make_vehicle()
         self._avionics = Avionics(mission, self.identity, self._vehicle, options.simulated_vehicle)
-        self._avionics.objections = lambda: _protocols.outdated(self)
+        self._avionics.objections = self._objections
+        self._references = None
+        if needs_check(mission, self.identity.robot) and not options.simulated_vehicle:
+            self._references = References(self, mission, self.identity.robot)
         if options.wait_for_map:
             self._avionics.await_map()
         self._core, self._supervisor = self._avionics.controller, self._avionics.supervisor
@@ -94,8 +100,17 @@ class ControllerNode(OnboardNode):
         if self.spec.fixed:
             return None
         settings = VehicleSettings() if self.options.simulated_vehicle else self.spec.vehicle
-        senses = self.spec.sensor is not None
-        return make_vehicle(self, self.spec.name, settings, self.pace.now, self.transforms, senses)
+        senses, earth = self.spec.sensor is not None, _geodetic.earth(self.mission.origin)
+        name, clock = self.spec.name, self.pace.now
+        return make_vehicle(self, name, settings, clock, self.transforms, senses, earth)
+
+    def _objections(self) -> list[str]:
+        found = _protocols.outdated(self)
+        if self._references is not None:
+            members = self._core.situation().members
+            present = members["robot"][members["age"] < RADIO_TIMEOUT].tolist()
+            found = found + self._references.objections(present)
+        return found
 
     # Time
 
@@ -185,6 +200,8 @@ class ControllerNode(OnboardNode):
         if self._departure is not None:
             with self._supervising:
                 self._departure.step(now, hurry=self.stop_requests > 1)
+        if self._references is not None:
+            self._references.update(now, self._supervisor.state)
         self._keep_order()
         self._reporter.report(now, self._directive, self._planner_report)
 
@@ -212,7 +229,7 @@ class ControllerNode(OnboardNode):
 
     def _take_pilot(self) -> None:
         message = self._pilot.latest()
-        if message is not None:
+        if message is not None and not is_replayed(self, topics.PILOT):
             try:
                 self._core.pilot((message.linear.x, message.linear.y, message.linear.z))
             except InputError:
@@ -227,7 +244,8 @@ class ControllerNode(OnboardNode):
     # Commands
 
     def _on_fleet_command(self, message: String) -> None:
-        self._obey(message.data)
+        if not is_replayed(self, topics.FLEET_COMMAND):
+            self._obey(message.data)
 
     def _on_command(
         self, request: srv.Command.Request, response: srv.Command.Response

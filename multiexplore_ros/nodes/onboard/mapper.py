@@ -33,7 +33,7 @@ class MapperNode(OnboardNode):
             )
         warm_up_mapping()
         self._core = make_mapper(self.mission, self.identity)
-        self._scans = self.spec.sensor and ScanFeed(self, self.spec.sensor)
+        self._scans = ScanFeed(self, self.spec.sensor) if self.spec.sensor else None
         self._found = FoundMap(self, self._core)
         self._observed, self._told = -math.inf, Outlook()
         self._situations = self.mailbox(msg.Situation, topics.SITUATION, qos.ONBOARD)

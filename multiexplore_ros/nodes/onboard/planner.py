@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import array
+import itertools
 import math
 import sys
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path as PathMessage
 
 import multiexplore_ros.msg as msg
@@ -25,15 +25,15 @@ from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
 from multiexplore_ros.core.team import NOBODY, Directive, Mode, Sign, Situation
 from multiexplore_ros.core.vectors import ZERO, Vec
 from multiexplore_ros.formats.assignments import assignments
-from multiexplore_ros.nodes.common import _votes, convert, qos, topics
+from multiexplore_ros.nodes.common import _geodetic, _votes, convert, qos, topics
 from multiexplore_ros.nodes.common.kernels import warm_up_planning
 from multiexplore_ros.nodes.common.shell import run_node
-from multiexplore_ros.nodes.onboard._goals import Goals
+from multiexplore_ros.nodes.onboard._goals import Goal, Goals
 from multiexplore_ros.nodes.onboard._outlooks import Outlooks
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode
 from multiexplore_ros.nodes.onboard.state_file import REFRESH_PERIOD, SavedState, StateFile
-from multiexplore_ros.vehicles.adapters.link import xyz
 from multiexplore_ros.vehicles.base import Every
+from multiexplore_ros.vehicles.frames import Placement
 
 HEARTBEAT_PERIOD = 0.2  # s between directives while nothing changes
 STALE_SITUATION = 1.0  # s, after which the planner no longer speaks for its robot
@@ -180,11 +180,27 @@ class PlannerNode(OnboardNode):
             except InputError as error:
                 self._reject(target.id, target.position, target.dwell, error)
 
-    def _take_goal(self, now: float, goal: PoseStamped) -> None:
-        position, dwell = xyz(goal.pose.position), self.options.goal_dwell
+    def _frame(self, name: str) -> Placement:
+        if name == _geodetic.GEODETIC:
+            return _geodetic.placement(self.mission.origin)
+        return self.transforms.placement(name)
+
+    def _region(self, request: Request) -> Region | None:
+        """Of a box in another frame, the box of `map` that holds it."""
+        region = convert._region_from(request.region)
+        if region is None:
+            return None
+        place = self._frame(request.frame_id).point
+        corners = np.array([place(c) for c in itertools.product(*zip(*region, strict=True))])
+        return convert._region_from([*corners.min(axis=0), *corners.max(axis=0)])
+
+    def _take_goal(self, now: float, goal: Goal) -> None:
+        position, dwell = goal.position, self.options.goal_dwell
         try:
-            position = self.transforms.point(goal.header.frame_id, position)
-            self._core.append(now, Target(position, dwell))
+            frame = self._frame(goal.frame)
+            position = frame.point(position)
+            target = Target(position, dwell, heading=goal.heading)
+            self._core.append(now, convert._faced_in_map(target, frame))
         except InputError as error:
             self.dropped["goal"] += 1
             self._reject("", position, dwell, error)
@@ -210,7 +226,7 @@ class PlannerNode(OnboardNode):
 
     def _edit(self, planner: Planner, now: float, request: Request) -> list[str]:
         action = request.action[:40].strip().lower()
-        frame = self.transforms.placement(request.frame_id if request.targets else "")
+        frame = self._frame(request.frame_id if request.targets else "")
         targets = [
             convert.target_from(item, frame.point(item.position.tolist()), frame)
             for item in request.targets
@@ -231,7 +247,7 @@ class PlannerNode(OnboardNode):
         elif action == Request.EXPLORE:
             if not self.mission.maps:
                 raise InputError("no robot has a sensor: give the scenario the key `sensor`")
-            planner.explore(convert._region_from(request.region))
+            planner.explore(self._region(request))
             self._to_explore = None
         elif action == Request.END_EXPLORATION:
             planner.stop_exploring()

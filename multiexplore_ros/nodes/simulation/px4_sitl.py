@@ -12,6 +12,7 @@ import numpy as np
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import as_vec
+from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.scenario import Scenario, save_scenario
 from multiexplore_ros.formats.sdf import export_world
 from multiexplore_ros.vehicles.ground import pads
@@ -36,6 +37,7 @@ _SIH = {
     "PX4_PARAM_EKF2_ACC_NOISE": "1",
     "PX4_PARAM_EKF2_GYR_NOISE": "0.1",
 }
+_ZURICH = Origin(47.397742, 8.545594, 489.4)  # where SIH flies unless it is told
 _GAZEBO = {"PX4_SYS_AUTOSTART": "4001", "PX4_SIM_MODEL": "gz_x500", "PX4_GZ_STANDALONE": "1"}
 
 
@@ -75,7 +77,16 @@ class SitlSwarm:
         scenario = self._scenario
         places = pads([spec.start for spec in scenario.robots], scenario.world, scenario.parameters)
         origins = {name: places[instance - 1] for name, instance in self._flyers.items()}
-        return self._save_fleet(origins), [self._autopilot(name, _SIH) for name in self._flyers]
+        earth, programs = scenario.origin or _ZURICH, []
+        for name, pad in origins.items():  # each has a world of its own, which begins at its pad
+            latitude, longitude, height = earth.to_geodetic(pad)
+            home = {
+                "PX4_HOME_LAT": f"{latitude:.8f}",
+                "PX4_HOME_LON": f"{longitude:.8f}",
+                "PX4_PARAM_SIH_LOC_H0": f"{earth.altitude + height:.2f}",
+            }
+            programs.append(self._autopilot(name, _SIH | home))
+        return self._save_fleet(origins), programs
 
     def gazebo(self, window: bool) -> tuple[Scenario, list[Program]]:
         """The fleet file; Gazebo with the scenario's world, and the instances, which await it."""

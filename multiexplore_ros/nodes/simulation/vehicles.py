@@ -71,7 +71,6 @@ class SimulatedVehicles:
         self._sensors = None
         if scenario.maps:
             self._sensors = SimulatedSensors(node, scenario, seed, self.physics)
-        self._stations = [robot for robot, spec in enumerate(scenario.robots) if spec.fixed]
         self._slow = Every(SLOW_PERIOD)
         self._odometry = Odometry(child_frame_id=MAP)
         self._odometry.header.frame_id = MAP
@@ -119,7 +118,7 @@ class SimulatedVehicles:
             if slow and port.battery is not None and (left := physics.endurance(robot)) >= 0:
                 port.battery.publish(_battery(left))
         if self._sensors is not None:
-            self._sensors.report(stamp, [*self._ports, *self._stations])
+            self._sensors.report(stamp, self._ports)
 
     def obey(self, stamp: float) -> None:
         physics = self.physics

@@ -15,6 +15,7 @@ from multiexplore_ros.vehicles.settings import VehicleSettings
 if TYPE_CHECKING:
     from rclpy.node import Node
 
+    from multiexplore_ros.vehicles.adapters._earth import Earth
     from multiexplore_ros.vehicles.adapters.link import FrameTree
     from multiexplore_ros.vehicles.adapters.px4_feed import Px4Feed
 
@@ -40,6 +41,7 @@ def make_vehicle(
     clock: Clock,
     frames: FrameTree,
     senses: bool = False,
+    earth: Earth | None = None,
 ) -> Vehicle:
     """The adapter for robot `name`, with its topics on `node`. `clock` gives steady seconds."""
     from multiexplore_ros.vehicles.adapters.link import Link
@@ -50,7 +52,7 @@ def make_vehicle(
         if lacking:
             cause = f"{settings.kind!r} is no vehicle adapter: it lacks {', '.join(lacking)}"
             raise SettingError("vehicle.kind", cause)
-        vehicle: Vehicle = adapter(Link(node, name, settings, clock, frames, senses))
+        vehicle: Vehicle = adapter(Link(node, name, settings, clock, frames, senses, earth))
     return vehicle
 
 

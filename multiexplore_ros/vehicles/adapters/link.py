@@ -10,6 +10,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from multiexplore_ros.core.vectors import Vec
+from multiexplore_ros.vehicles.adapters._earth import Earth
 from multiexplore_ros.vehicles.base import Clock, Quaternion
 from multiexplore_ros.vehicles.frames import MAP, Placement
 from multiexplore_ros.vehicles.settings import VehicleSettings
@@ -32,6 +33,7 @@ class Link(NamedTuple):
     clock: Clock
     frames: FrameTree
     senses: bool = False  # it carries an obstacle sensor, so its poses need roll and pitch too
+    earth: Earth | None = None  # known where the scenario has an origin
 
     def resolve(self, name: str) -> str:
         """The full name of one of the vehicle's topics or services."""

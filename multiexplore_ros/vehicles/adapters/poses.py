@@ -129,7 +129,7 @@ class MocapSource(PoseSource):
         super().__init__(link)
         settings = link.settings
         self._tracker = MocapTracker(settings.mocap_scale, settings.mocap_jump, bool(topic))
-        self._on_pose = on_pose
+        self._on_pose, self._y_up = on_pose, settings.mocap_up == "y" and not topic
         self._body = (settings.mocap_frame or link.name).lstrip("/")
         self._body_seen = -math.inf
         if settings.pose_source == "tf":
@@ -163,7 +163,10 @@ class MocapSource(PoseSource):
         if not self._place(header.frame_id):
             return
         stamp = header.stamp.sec + 1e-9 * header.stamp.nanosec
-        good = self._tracker.take(now, stamp, xyz(position), xyzw(orientation), self.placement)
+        (x, y, z), (i, j, k, w) = xyz(position), xyzw(orientation)
+        if self._y_up:  # the body's axes are turned with the world's
+            y, z, j, k = -z, y, -k, j
+        good = self._tracker.take(now, stamp, (x, y, z), (i, j, k, w), self.placement)
         self.pose, self._refusal = self._tracker.pose, self._tracker.problem
         if good and self._on_pose is not None and self.pose is not None:
             self._on_pose(self.pose)

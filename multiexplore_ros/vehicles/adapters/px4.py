@@ -45,6 +45,8 @@ HEARTBEAT_PERIOD = 0.1  # s
 RETRY_PERIOD = 0.3  # s
 STATUS_TIMEOUT = 2.0  # s
 BATTERY_TIMEOUT = 10.0  # s
+_STALL = 0.9  # s between two heartbeats, after which PX4 may have gone into its failsafe
+_BACKLOG_TIME = 0.4  # s after a stall, in which a status may still be from before it
 _DETECTOR_TIMEOUT = 2.5  # s; it reports once a second, and on each change
 _IDLING_TIME = 3.0  # s at one height on low throttle, which nothing in the air can do
 _STANDING_TIME = 6.0  # s at the height of the ground in Land mode, where the throttle is unknown
@@ -66,7 +68,8 @@ class Px4Vehicle:
         self._pace = Every(1 / link.settings.setpoint_rate)
         self._pulse, self._retry = Every(HEARTBEAT_PERIOD), Every(RETRY_PERIOD)
         self._order = Order.ADOPT
-        self._beating_since = math.inf
+        self._beating_since = self._followed = math.inf
+        self._doubt_until = -math.inf  # only a status that comes after this shows who flies
         self._awaited: int | None = None  # the command last sent
         self._refusal = ""
 
@@ -93,6 +96,8 @@ class Px4Vehicle:
             estimate.jumped,
             estimate.capture_jumped,
             strayed=estimate.strayed,
+            reference=estimate.reference,
+            surveyed=estimate.surveyed,
         )
 
     def engage(self, now: float) -> None:
@@ -103,6 +108,11 @@ class Px4Vehicle:
     def follow(self, now: float, setpoint: Floats) -> None:
         """The heartbeat is sent from here alone: stale setpoints would trigger no failsafe."""
         if self._order not in (Order.ENGAGE, Order.FOLLOW) or not self._pace.due(now):
+            return
+        if self._order == Order.FOLLOW and now - self._followed > _STALL:
+            self._doubt_until = now + _BACKLOG_TIME
+        self._followed = now
+        if self._status.received < self._doubt_until:  # a heartbeat would end PX4's failsafe
             return
         if self._status.message is not None and self._status.message.nav_state == OFFBOARD:
             message, (position, velocity, acceleration, jerk) = self._setpoint, setpoint.tolist()

@@ -10,13 +10,14 @@ from px4_msgs.msg import VehicleAttitude, VehicleLocalPosition
 from rclpy.publisher import Publisher
 from rclpy.qos import qos_profile_sensor_data
 
+from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import ZERO, Vec
 from multiexplore_ros.vehicles._jumps import plus
+from multiexplore_ros.vehicles.adapters._earth import LocalFrame, local_frame
 from multiexplore_ros.vehicles.adapters.link import Input, Link
 from multiexplore_ros.vehicles.adapters.poses import MAX_REACH, MocapSource
 from multiexplore_ros.vehicles.base import Pose, Quaternion
 from multiexplore_ros.vehicles.frames import (
-    Placement,
     enu_from_ned,
     from_yaw,
     is_rotation,
@@ -58,10 +59,12 @@ class Estimate:
     def __init__(self, link: Link) -> None:
         self._settings = link.settings
         self.flying = False
-        self._placement = Placement(link.settings.origin)
+        self._earth, self._frame = link.earth, LocalFrame(link.settings.origin)
+        self.reference: Vec | None = None  # on the Earth, of the estimator's zero
+        self.surveyed = False  # its place in `map` comes from that
         self._own: Pose | None = None
         self._previous: Any = None  # the message behind `_own`
-        self._invalid = False
+        self._invalid = ""  # why the last message gave no pose
         self.adrift = ""  # why the estimate is no longer tied to the ground
         self.strayed = False  # the last `problem` was its distance from motion capture
         self.jumped = ZERO  # the sum of the resets in flight that `pose` has shown
@@ -80,11 +83,10 @@ class Estimate:
             if pose is not None and pose.orientation is None and self._attitude is not None:
                 pose = pose._replace(orientation=self._orientation(now))
             return pose, self._mocap.problem(now)
-        invalid = "PX4 has no valid position estimate" if self._invalid else ""
         pose = self._own
         if pose is not None and self._attitude is not None:
             pose = pose._replace(orientation=self._orientation(now))
-        return pose, self._input.silence(now, FRESH) or invalid
+        return pose, self._input.silence(now, FRESH) or self._invalid
 
     @property
     def capture_jumped(self) -> Vec | None:
@@ -120,7 +122,7 @@ class Estimate:
     def localise(self, position: Vec) -> tuple[Vec, float]:
         """A point of `map` in PX4's local NED frame, and the yaw to hold."""
         position = plus(position, self._unseen)
-        return ned_from_enu(self._placement.inverse().point(position)), self._yaw_ned
+        return ned_from_enu(self._frame.local(position)), self._yaw_ned
 
     def _orientation(self, now: float) -> Quaternion | None:
         """With roll and pitch, or none at all: a scan taken for level would tilt the map."""
@@ -136,7 +138,9 @@ class Estimate:
         position = enu_from_ned((message.x, message.y, message.z))
         velocity = enu_from_ned((message.vx, message.vy, message.vz))
         flags = message.xy_valid and message.z_valid and message.v_xy_valid and message.v_z_valid
-        self._invalid = not (flags and math.isfinite(sum(position + velocity) + message.heading))
+        valid = flags and math.isfinite(sum(position + velocity) + message.heading)
+        before = self._frame
+        self._invalid = self._refer(message) if valid else "PX4 has no valid position estimate"
         if self._invalid:
             return
         now, previous = self._input.received, self._previous
@@ -147,12 +151,33 @@ class Estimate:
                 self._yaw_ned = math.remainder(self._yaw_ned + message.delta_heading, math.tau)
             jump_ned = reset_jump_ned(previous, message, now - self._own.received)
             self._unseen = plus(self._unseen, enu_from_ned(jump_ned))
+            if self._frame is not before:  # a new reference comes with a reset that undoes it
+                moved = plus(self._frame.point(position), before.point(position), -1.0)
+                self._unseen = plus(self._unseen, moved)
         heading = from_yaw(yaw_enu_from_ned(message.heading))
         error = (_sigma(message.eph) / math.sqrt(2), _sigma(message.epv))  # eph is radial
-        self._own = Pose(self._placement.point(position), velocity, heading, now, error)
+        self._own = Pose(self._frame.point(position), velocity, heading, now, error)
         adrift = message.dead_reckoning and self._mocap is None
         self.adrift = "PX4 is dead reckoning: it has lost its source of position" if adrift else ""
         self._previous = message
+
+    def _refer(self, message: Any) -> str:
+        """Follow the estimator's reference. Returns why that cannot be used, if it cannot."""
+        reference: Vec | None = (message.ref_lat, message.ref_lon, float(message.ref_alt))
+        known = message.xy_global and message.z_global and math.isfinite(sum(reference or ()))
+        reference = reference if known and self._mocap is None else None
+        if reference == self.reference:
+            return ""
+        # In flight, a vehicle keeps to the kind of position with which it took off.
+        keeps = self.flying and self._own is not None and not (self.surveyed and reference)
+        if self._earth is not None and not keeps:
+            try:
+                frame = reference and local_frame(self._earth, reference)
+            except InputError as error:
+                return f"PX4's GNSS reference does not fit world.origin: {error}"
+            self._frame, self.surveyed = frame or LocalFrame(self._settings.origin), bool(frame)
+        self.reference = None if keeps and self._earth else reference
+        return ""
 
 
 def _sigma(reported: float) -> float:

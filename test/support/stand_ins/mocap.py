@@ -23,6 +23,7 @@ class Mocap(Device):
         self._message.header.frame_id = frame
         self.hidden, self.offset, self.clock_offset = False, np.zeros(3), 1e6
         self.occlusions = []  # (from, until) in s
+        self.y_up = False  # as OptiTrack streams by default
 
     def step(self, now):
         message, stamp = self._message, now + self.clock_offset
@@ -30,6 +31,8 @@ class Mocap(Device):
         if not (self.hidden or any(begin <= now < end for begin, end in self.occlusions)):
             fill(message.pose.position, (self.position + self.offset) * self._scale)
             fill(message.pose.orientation, [math.nan] * 4 if self._position_only else self.attitude)
+            for part in (message.pose.position, message.pose.orientation) * self.y_up:
+                part.y, part.z = part.z, -part.y
         elif self._hides == "zero":
             fill(message.pose.position, (0.1, 0.2, 0.0))  # the driver's offset
             fill(message.pose.orientation, (0, 0, 0, 0))

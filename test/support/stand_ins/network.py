@@ -9,6 +9,7 @@ from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from support.hangar import Hangar
 from support.outside_messages import provide
 
+from multiexplore_ros.nodes.common._geodetic import earth
 from multiexplore_ros.nodes.common.transforms import Transforms
 from multiexplore_ros.vehicles.adapters import make_feed, make_vehicle
 
@@ -31,6 +32,15 @@ class RosHangar(Hangar):
     def kill_controller(self, robot):
         self.crews[robot].controller_runs = False
         self._drop(("controller", f"/{self.scenario.robots[robot].name}"))
+
+    def stall_controller(self, robot, seconds):
+        """It neither runs nor reads. Afterwards it runs before it has read what has come."""
+        key = ("controller", f"/{self.scenario.robots[robot].name}")
+        end, self.crews[robot].controller_runs = self._ends.pop(key), False
+        self.run(seconds)
+        self.crews[robot].controller_runs = True
+        self.run(0.1)
+        self._ends[key] = end
 
     def _node(self, name, namespace):
         node = rclpy.create_node(
@@ -56,7 +66,8 @@ class RosHangar(Hangar):
         spec = self.scenario.robots[robot]
         node = self._node("controller", f"/{spec.name}")
         frames, senses = Transforms(node), spec.sensor is not None
-        return make_vehicle(node, spec.name, spec.vehicle, lambda: self.now, frames, senses)
+        extras = (frames, senses, earth(self.scenario.origin))
+        return make_vehicle(node, spec.name, spec.vehicle, lambda: self.now, *extras)
 
     def add(self, kind, robot=0, **options):
         self.hardware.append(kind(self, robot, **options))

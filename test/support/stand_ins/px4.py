@@ -39,6 +39,8 @@ class Autopilot(Device):
         self.setpoint = self.vision = None
         self._first_beat = self._last_beat = self._vision_at = -math.inf
         self._armed_at = self._airborne_at = 0.0
+        self._signal_lost = False  # the cause of the failsafe, which a heartbeat then ends
+        self.reference = None  # ref_lat, ref_lon and ref_alt
         self.estimate = msg.VehicleLocalPosition()
         self._status = self._output(msg.VehicleStatus, "vehicle_status", version)
         self._position = self._output(msg.VehicleLocalPosition, "vehicle_local_position")
@@ -72,6 +74,8 @@ class Autopilot(Device):
         assert message.position
         if self.hangar.now - self._last_beat > 0.5:
             self._first_beat = self.hangar.now
+        if self.failsafe and self.mode == self.LAND and self._signal_lost:
+            self.mode, self.failsafe, self._signal_lost = self.OFFBOARD, False, False
         self._last_beat = self.hangar.now
         self.heartbeats += 1
 
@@ -141,6 +145,12 @@ class Autopilot(Device):
         self.mode = mode
         self.track(self.position)
 
+    def boot_here(self, earth):
+        """Its estimate begins where it stands. `earth` is the true Origin of the world."""
+        self.origin = self.position.copy()
+        latitude, longitude, height = earth.to_geodetic(self.origin)
+        self.reference = (latitude, longitude, earth.altitude + height)
+
     def reset_estimate(self, north, east, down, turn=0.0):
         """The estimate jumps, and the vehicle stays where it is."""
         estimate = self.estimate
@@ -160,6 +170,8 @@ class Autopilot(Device):
         estimate.x, estimate.y, estimate.z = _swap(self.position - self.origin).tolist()
         estimate.vx, estimate.vy, estimate.vz = _swap(self.velocity).tolist()
         estimate.heading = self.heading
+        estimate.xy_global = estimate.z_global = self.reference is not None
+        estimate.ref_lat, estimate.ref_lon, estimate.ref_alt = self.reference or NAN3
         self._position.publish(estimate)
         if self.tilt is not None:
             q = np.roll(Rotation.from_euler("ZYX", [self.heading, *self.tilt]).as_quat(), 1)
@@ -185,7 +197,7 @@ class Autopilot(Device):
         if not self.motors:
             return
         if self.mode == self.OFFBOARD and now - self._last_beat > 1.0:
-            self.mode, self.failsafe = self.LAND, True
+            self.mode, self.failsafe, self._signal_lost = self.LAND, True, True
         if self.mode == self.LAND:
             self.track(NAN3, (0, 0, 0 if self.hovers_in_land else -0.7))
             if now - max(self._airborne_at, self._armed_at) > 2.0:
