@@ -103,9 +103,6 @@ class VehicleSettings:
     mocap_topic: str = declare("pose", "Motion capture: the PoseStamped topic")
     mocap_frame: str = declare("", "Motion capture: the body's TF frame; the robot's name if empty")
     mocap_scale: float = declare(1.0, "Motion capture: metres per unit; 0.001 for mm", "", 1e-4, 10)
-    mocap_up: str = declare(
-        "z", "Motion capture: its axis that points up; with y, its −z is north", choices=("z", "y")
-    )
     mocap_jump: float = declare(
         0.25, "Motion capture: a pose this far from the prediction is refused", "m", 0.01, 10
     )
@@ -113,6 +110,9 @@ class VehicleSettings:
         0.2, "The estimate on board must be this close to motion capture", "m", 0.01, 10
     )
     setpoint_rate: float = declare(50.0, "Setpoints sent to the vehicle", "Hz", 10, 1000)
+    mocap_up: str = declare(
+        "z", "Motion capture: its axis that points up; with y, its −z is north", choices=("z", "y")
+    )
 
     def __post_init__(self) -> None:
         accept_all(self)
