@@ -22,8 +22,18 @@ if TYPE_CHECKING:
     from multiexplore_ros.sim.campaign import Settings
 
 WORLDS = ("empty", "town", "office")
-RANDOM_WORLDS = (*WORLDS, "farm", "forest", "hall")
-STUDIES = ("paper", "sorties", "parameters", "missions")
+RANDOM_WORLDS = (
+    *WORLDS,
+    "farm",
+    "forest",
+    "hall",
+    "rooms",
+    "cubicles",
+    "maze",
+    "pillars",
+    "shelves",
+)
+STUDIES = ("paper", "sorties", "parameters", "missions", "exploration")
 MISSION_TIME = 30.0  # s that a random mission lasts, unless a limit is given
 SIZES = (10, 15, 20, 25, 30, 35)
 RANGES = {
@@ -44,7 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         choices=STUDIES,
         default=STUDIES[0],
-        help="the paper's (default); or random sorties, parameter sets, or missions with fades",
+        help="the paper's (default); or random sorties, parameter sets, missions with fades, or "
+        "buildings to explore",
     )
     add("--worlds", nargs="+", type=str.lower, choices=RANDOM_WORLDS, help="default: all it has")
     add("--sizes", nargs="+", type=int, metavar="N", help="default for the paper's: 10 15 … 35")

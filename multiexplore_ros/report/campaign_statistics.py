@@ -24,6 +24,7 @@ STATISTICS = {
 _AIMS = {
     "missions": "broke no limit",
     "parameters": "visited every target in time and broke no limit",
+    "exploration": "mapped their building and broke no limit",
 }
 
 
@@ -110,8 +111,10 @@ def verdict(campaign: Campaign) -> str:
 def _tally(results: list[Result]) -> Iterator[str]:
     """What went wrong how often, and the worst of the figures that no limit bounds."""
     flown = [result for result in results if not result.refused]
+    covered = [v for r in flown if (v := r.statistics.get("coverage")) is not None]
     if any(result.failed for result in flown):
-        yield f"{sum(r.complete for r in flown)} of {len(flown)} trials visited every target."
+        aim = "mapped enough" if covered else "visited every target"
+        yield f"{sum(r.complete for r in flown)} of {len(flown)} trials {aim}."
     if kinds := Counter(kind for result in flown for kind in result.violations):
         listed = ", ".join(f"{kind} {count}" for kind, count in kinds.most_common())
         yield f"Trials by limit broken: {listed}."
@@ -120,6 +123,16 @@ def _tally(results: list[Result]) -> Iterator[str]:
         yield (
             f"Blind descents in wind came within {min(nearest):.2f} m of another vehicle "
             f"(median {statistics.median(nearest):.2f} m, in {len(nearest)} trials)."
+        )
+    if covered:
+        solid, free = (
+            max(r.statistics.get(name) or 0.0 for r in flown)
+            for name in ("false_obstacles", "false_free")
+        )
+        yield (
+            f"Maps showed at least {min(covered):.1%} of the flyable space as free (median "
+            f"{statistics.median(covered):.1%}), at most {solid:.2%} of it as occupied, and at "
+            f"most {free:.2%} of what no ray can reach as free."
         )
     if slowness := values(flown, "time_ratio"):
         yield (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
     from multiexplore_ros.formats.scenario import Scenario
 
 LEAST_COVERAGE = 0.95
+MOST_WRONG = 0.002  # of each of MAP_ERRORS, in a campaign
+MAP_ERRORS = {
+    "false_obstacles": "the flyable space as occupied",
+    "false_free": "what no ray can reach as free",
+}
 SPARE = 0.2  # m of clearance beyond R_o, for space to count as flyable
 MOST_POINTS = 400_000
 PROGRESS = 0.001  # of the flyable space
@@ -37,12 +43,18 @@ class Coverage:
         extent = world.high - world.low
         self._size = size = max(0.6 * clearance, float(extent.prod() / MOST_POINTS) ** (1 / 3))
         self._corner, shape = as_vec(world.low), np.maximum(np.round(extent / size), 1).astype(int)
-        roomy = np.zeros(shape, bool)
-        _find_room(world.obstacles, self._corner, size, clearance + SPARE, roomy)
-        parts = ndimage.label(roomy)[0]
         starts = np.array([robot.start for robot in scenario.robots])
         cells = ((starts - world.low) // size).astype(int).clip(0, shape - 1)
-        self._flyable = roomy & np.isin(parts, parts[tuple(cells.T)])
+
+        def joined_to_a_start(least: float) -> Marks:
+            roomy = np.zeros(shape, bool)
+            _find_room(world.obstacles, self._corner, size, least, roomy)
+            parts = ndimage.label(roomy)[0]
+            return np.asarray(roomy & np.isin(parts, parts[tuple(cells.T)]))
+
+        self._flyable = joined_to_a_start(clearance + SPARE)
+        self._hidden = ~ndimage.maximum_filter(joined_to_a_start(1e-6), 5) & (not scenario.known)
+        self._maps: dict[int, Voxels] = {}
         for axis, (low, high) in enumerate(zip(*scenario.explore or ((), ()), strict=True)):
             centres = world.low[axis] + size * (np.arange(shape[axis]) + 0.5)
             np.moveaxis(self._flyable, axis, 0)[(centres < low) | (centres > high)] = False
@@ -54,9 +66,9 @@ class Coverage:
 
     def note(self, t: float, robot: int, voxels: Voxels) -> bool:
         """Take a robot's map. Returns whether it is better than any before."""
-        free, self._solid = np.zeros((2, *self._flyable.shape), bool)
-        _mark(voxels.free, voxels.resolution, self._corner, self._size, False, free)
-        _mark(voxels.occupied, voxels.resolution, self._corner, self._size, True, self._solid)
+        self._maps[robot] = voxels
+        free = self._marks(voxels.free, voxels.resolution)
+        self._solid = self._marks(voxels.occupied, voxels.resolution, touching=True)
         for times, marks in ((self._free_at, free), (self._solid_at, self._solid)):
             np.minimum(times, max(t, 0.0), out=times, where=marks)
         self.shares[robot] = share = np.count_nonzero(free & self._flyable) / self._total
@@ -66,6 +78,21 @@ class Coverage:
             return False
         self._record = share
         return True
+
+    def errors(self, robots: Iterable[int]) -> dict[str, float]:
+        """The shares that MAP_ERRORS names, each in the worst of these robots' last maps."""
+        occupied = free = 0
+        for voxels in (self._maps[robot] for robot in robots if robot in self._maps):
+            size = voxels.resolution
+            occupied = max(occupied, int(self._marks(voxels.occupied, size)[self._flyable].sum()))
+            free = max(free, int(self._marks(voxels.free, size)[self._hidden].sum()))
+        shares = occupied / self._total, free / max(int(self._hidden.sum()), 1)
+        return dict(zip(MAP_ERRORS, shares, strict=True))
+
+    def _marks(self, cubes: Cells, resolution: float, touching: bool = False) -> Marks:
+        marks = np.zeros(self._flyable.shape, bool)
+        _mark(cubes, resolution, self._corner, self._size, touching, marks)
+        return marks
 
     def growth(self) -> Growth:
         times = np.sort(np.where(self._flyable, self._free_at, np.inf), axis=2)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.scenario_types import FAULT_KINDS
+from multiexplore_ros.sim._interiors import INTERIORS, exploration
 from multiexplore_ros.sim._sites import SITES, gap_between, scatter
 from multiexplore_ros.sim.layouts import Box, Point, _rounded
 
@@ -212,6 +213,21 @@ def _log_uniform(random: Random, low: float, high: float) -> float:
     return math.exp(random.uniform(math.log(low), math.log(high)))
 
 
-STUDIES = {"sorties": sortie, "missions": mission, "parameters": parameter_set}
-WORLDS_OF = {"sorties": tuple(SITES), "missions": tuple(SITES), "parameters": ("empty", "forest")}
-TEAM_SIZES = {"sorties": range(4, 21), "missions": range(4, 13), "parameters": range(4, 11)}
+STUDIES = {
+    "sorties": sortie,
+    "missions": mission,
+    "parameters": parameter_set,
+    "exploration": exploration,
+}
+WORLDS_OF = {
+    "sorties": tuple(SITES),
+    "missions": tuple(SITES),
+    "parameters": ("empty", "forest"),
+    "exploration": tuple(INTERIORS),
+}
+TEAM_SIZES = {
+    "sorties": range(4, 21),
+    "missions": range(4, 13),
+    "parameters": range(4, 11),
+    "exploration": range(2, 7),
+}

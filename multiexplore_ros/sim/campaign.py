@@ -23,6 +23,7 @@ from multiexplore_ros.formats.campaign import Result, Trial
 from multiexplore_ros.formats.feasibility import check_scenario
 from multiexplore_ros.formats.profiles import load_profile
 from multiexplore_ros.formats.scenario import Conditions, RadioSettings, Scenario, parse_scenario
+from multiexplore_ros.sim._coverage import MAP_ERRORS, MOST_WRONG
 from multiexplore_ros.sim._studies import STUDIES, TIME_FACTOR, straight_line_time
 from multiexplore_ros.sim.faults import with_faults
 from multiexplore_ros.sim.layouts import layout
@@ -107,7 +108,7 @@ def fly_trial(trial: Trial, settings: Settings) -> tuple[Scenario | None, Result
 
 
 def _judged_for(study: str, scenario: Scenario, result: Result) -> Result:
-    """Random missions need only keep the limits. Random parameters must also be quick."""
+    """Random missions need only keep the limits. Parameter sets must be quick, and maps true."""
     passed, story, flown = result.passed, result.verdict.partition(": ")[2], result.statistics
     if study == "missions":
         passed = not result.violations and bool(flown["mission_time"])
@@ -116,6 +117,10 @@ def _judged_for(study: str, scenario: Scenario, result: Result) -> Result:
         flown = flown | {"time_ratio": round(ratio, 3)}
         passed &= ratio <= TIME_FACTOR
         story += f"; {ratio:.2f} times the straight-line time, where {TIME_FACTOR:g} is the limit"
+    elif study == "exploration":
+        for name, text in MAP_ERRORS.items():
+            if (share := flown.get(name) or 0.0) > MOST_WRONG:
+                passed, story = False, f"{story}; a map shows {share:.2%} of {text}"
     verdict = f"{'PASS' if passed else 'FAIL'}: {story}"
     return dataclasses.replace(result, passed=passed, verdict=verdict, statistics=flown)
 

@@ -57,7 +57,9 @@ class Monitor:
         self._names = [robot.name for robot in scenario.robots]
         self._roster = Roster(scenario)
         self._airspace, self._landings = Airspace(scenario), Landings(scenario)
-        self._explorers = np.array([bool(robot.targets) for robot in scenario.robots])
+        self._explorers = np.array(
+            [bool(r.targets or (scenario.explore and not r.fixed)) for r in scenario.robots]
+        )
         self._roles: Sequence[str] = ()
         self._positions = np.full((len(self._names), 3), math.nan)
         self._states = np.full(len(self._names), ABSENT)
@@ -283,6 +285,8 @@ class Monitor:
         }
         if self._scenario.explore:
             figures["coverage"] = self._covered()
+        if self._coverage and not self._measured:
+            figures |= self._coverage.errors(np.flatnonzero(self._roster.members).tolist())
         return {k: float(f"{v:.5g}") if math.isfinite(v) else None for k, v in figures.items()}
 
     def _covered(self) -> float:

@@ -93,8 +93,8 @@ class Simulation:
         if is_sampled:
             self.mission.sample(swarm.clock, self._sample())
             self._look_for_the_end()
-        if swarm.sensors is not None and swarm.living:
-            self._note_maps()
+        if swarm.steps % MAP_STEPS == 0 and swarm.living:
+            self._note_maps([swarm.living[swarm.steps // MAP_STEPS % len(swarm.living)]])
         swarm.fly()
 
     def end(self, ending: str, reason: str = "") -> None:
@@ -109,12 +109,9 @@ class Simulation:
         else:
             self._homecoming.land()
 
-    def _note_maps(self) -> None:
-        """One robot's map at a time, and all of them at the end."""
+    def _note_maps(self, robots: list[int]) -> None:
         swarm = self.swarm
-        turn, wait = divmod(swarm.steps, MAP_STEPS)
-        due = [] if wait else [swarm.living[turn % len(swarm.living)]]
-        for robot in swarm.living if self.ending else due:
+        for robot in robots:
             if mapper := swarm.robots[robot].mapper:
                 self.mission.note_map(swarm.clock, robot, mapper.voxels())
 
@@ -297,6 +294,9 @@ def simulate(
         interrupted = isinstance(error, KeyboardInterrupt)
         with contextlib.suppress(OSError):  # the first error is the one to tell
             ending = ("interrupted", "interrupted") if interrupted else ("failed", str(error))
+            if interrupted:
+                simulation._note_maps(simulation.swarm.living)
             simulation.mission.close(*ending)
         raise
+    simulation._note_maps(simulation.swarm.living)
     return simulation.mission.close(*simulation.ending)

@@ -25,6 +25,7 @@ from multiexplore_ros.report.campaign import write_campaign_report
 from multiexplore_ros.report.campaign_statistics import median_table, remarks
 from multiexplore_ros.sim import campaign as flying
 from multiexplore_ros.sim import faults
+from multiexplore_ros.sim._interiors import INTERIORS, exploration
 from multiexplore_ros.sim.layouts import WORLDS, layout
 
 BRIEF = ["--worlds", "office", "--sizes", "10", "--time-limit", "1"]
@@ -60,6 +61,33 @@ def test_a_layout_is_flyable_and_the_same_at_every_size(world):
 def test_all_hundred_layouts_are_flyable(world, most):
     for number in range(100):
         check_scenario(parse_scenario(layout(world, number, 35 if number else most)))
+
+
+@pytest.mark.parametrize("kind", INTERIORS)
+def test_a_building_to_explore_is_flyable_and_the_same_at_every_size(kind):
+    assert kind in command.RANDOM_WORLDS
+    for number in range(10):
+        large = exploration(kind, number, 6)
+        assert large["world"] == exploration(kind, number, 2)["world"]
+        assert large["world"] != exploration(kind, number + 1, 6)["world"]
+        check_scenario(parse_scenario(large))
+
+
+def test_an_exploration_that_is_cut_short_fails_with_its_coverage(tmp_path, capsys):
+    words = ["--study", "exploration", "--worlds", "maze", "--sizes", "2", "--time-limit", "1"]
+    assert main(["campaign", "--out", str(tmp_path), "--trials", "1", *words]) == 1
+    (result,) = read_campaign(tmp_path).results
+    assert 0.02 < result.statistics["coverage"] < 0.6 and not result.violations
+    assert "0 of 1 trials mapped their building" in capsys.readouterr().out
+    assert "Maps showed at least" in write_campaign_report(tmp_path).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("error", ["false_obstacles", "false_free"])
+def test_an_exploration_with_a_false_map_fails(error):
+    figures = {"mission_time": 9.0, "coverage": 0.99, error: 0.003}
+    result = Result(Trial("maze", 2, 0, "default"), True, True, "PASS: done", [], figures, 1, "")
+    judged = flying._judged_for("exploration", None, result)
+    assert judged.failed and "0.30%" in judged.verdict
 
 
 def test_the_replay_command_reproduces_a_trial(flown):
