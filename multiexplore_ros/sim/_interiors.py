@@ -20,7 +20,7 @@ DEPTH_SHARE = 0.35  # of the teams, which carry depth cameras
 _STARTS = ((0, -0.5), (0, 0.5), (1, -0.5), (-1, 0.5), (1, 0.5), (-1, -0.5))  # in pitches
 _CLEAR = (2.3, 1.5)  # m from their middle
 
-Cell = tuple[int, int]
+Cell = tuple[int, ...]
 
 
 class Interior(NamedTuple):
