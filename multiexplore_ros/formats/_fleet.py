@@ -19,7 +19,7 @@ from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.team import MISSING_AGE, Identity, Mode, Sign
 from multiexplore_ros.core.vectors import Records, Vec
 from multiexplore_ros.core.world.world import World
-from multiexplore_ros.formats._limit_checks import linked_speed
+from multiexplore_ros.formats._limit_checks import linked_speed, sighted_speed
 from multiexplore_ros.formats.scenario_types import Scenario
 from multiexplore_ros.vehicles._yaw import Yaw
 from multiexplore_ros.vehicles.base import Vehicle
@@ -112,7 +112,9 @@ class Avionics:
             supervisor = self.supervisor
             supervisor.update(now)
             if isinstance(supervisor, Supervisor):
-                supervisor._notice = self.sensor_problem
+                supervisor._notice = problem = self.sensor_problem
+                if self._scenario.known:  # the guard would let it fly wherever the map allows
+                    supervisor._blindness = problem.rpartition(";")[0]
                 wanted = controller._heading if controller.mode == Mode.MISSION else math.nan
                 self._yaw.update(now, supervisor, wanted, self.outlook.gaze)
         controller.receive(beacons, heard)
@@ -151,12 +153,12 @@ class Avionics:
 
 
 def flown_parameters(scenario: Scenario, simulated: bool) -> Parameters:
-    """The parameters, with the vehicles' coast time, and a cruise speed that the links allow."""
+    """The parameters, with the vehicles' coast time, and a speed that links and sensors allow."""
     kinds = [robot.vehicle.kind for robot in scenario.robots if not robot.fixed]
     kinds = [scenario.conditions.airframe] if simulated else kinds
     usual = max(_COAST_TIMES.get(kind, _LONGEST_COAST) for kind in kinds)
     given = scenario.parameters
-    cruise = min(given.cruise_speed, linked_speed(scenario))
+    cruise = min(given.cruise_speed, linked_speed(scenario), sighted_speed(scenario))
     return dataclasses.replace(given, coast_time=given.coast_time or usual, cruise_speed=cruise)
 
 

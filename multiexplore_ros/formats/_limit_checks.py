@@ -13,6 +13,7 @@ from multiexplore_ros.vehicles.checks import _imprecision
 FADES_PER_TIMEOUT = 8  # mean fades that lost_timeout should outlast
 LEAST_SHARE = 0.4  # of the cruise speed; a team that cannot fly this is not the one asked for
 FOLLOW_TIME = 0.76  # s of flight between two robots: the filter's lag, and a link's and a plane's
+NOTICE_TIME = 1.0  # s from a sensor's timeout until its vehicle brakes
 
 
 def limit_problems(scenario: Scenario) -> Iterator[str]:
@@ -43,6 +44,12 @@ def limit_cautions(scenario: Scenario) -> Iterator[str]:
         )
     if linked_speed(scenario) < parameters.cruise_speed:
         yield _too_fast(scenario)
+    if sighted_speed(scenario) < parameters.cruise_speed:
+        yield (
+            f"{document['sensor'].place}: to stop within what its sensors see, the team flies at "
+            f"{sighted_speed(scenario):g} m/s, and not at the cruise_speed of "
+            f"{parameters.cruise_speed:g}: lower that, or raise the sensors' range"
+        )
 
 
 def linked_speed(scenario: Scenario) -> float:
@@ -51,8 +58,25 @@ def linked_speed(scenario: Scenario) -> float:
     if len(scenario.robots) == 1:
         return math.inf
     room = parameters.sensing_range - parameters.separation - 4 * parameters.tracking_margin
-    braking = BRAKING_SHARE * parameters.max_acceleration
-    speed = math.sqrt((braking * FOLLOW_TIME) ** 2 + 2 * braking * room) - braking * FOLLOW_TIME
+    return _stoppable(scenario, room, FOLLOW_TIME)
+
+
+def sighted_speed(scenario: Scenario) -> float:
+    """The most at which a robot can stop within its last scan, should the given map be wrong.
+
+    Without a given map, the guard sees to that.
+    """
+    sensors = [robot.sensor for robot in scenario.robots if robot.sensor and not robot.fixed]
+    keep = scenario.parameters.path_clearance
+    speeds = [
+        _stoppable(scenario, max(s.range - keep, 0), s.timeout + NOTICE_TIME) for s in sensors
+    ]
+    return min(speeds) if speeds and scenario.known else math.inf
+
+
+def _stoppable(scenario: Scenario, room: float, delay: float) -> float:
+    braking = BRAKING_SHARE * scenario.parameters.max_acceleration
+    speed = math.sqrt((braking * delay) ** 2 + 2 * braking * room) - braking * delay
     return max(round(speed, 2), 0.05)
 
 

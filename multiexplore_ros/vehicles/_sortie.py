@@ -83,6 +83,7 @@ class Sortie:
         self._climb: Climb | None = None
         self._descent: Descent | None = None  # while the guard steers a landing
         self._why_landing = self._notice = ""  # the second is what limits a mission that goes on
+        self._blindness = ""
         self._mission_wanted = self._in_mission = self._held = self._picked_up = False
         self.objections: Callable[[], list[str]] = list  # further reasons not to take off
         self._landing_wanted = False  # before the vehicle has reported
@@ -140,7 +141,8 @@ class Sortie:
     # What is known
 
     def _evidence(self, now: float) -> Evidence:
-        return self._senses.evidence(now, self.phase in WITH_TEAM, self.has_map)
+        seen = self._senses.evidence(now, self.phase in WITH_TEAM, self.has_map)
+        return seen._replace(blindness=self._blindness) if self._blindness else seen
 
     def _stands(self) -> dict[int, Stand]:
         """Empty for a vehicle that must stand on its pad."""

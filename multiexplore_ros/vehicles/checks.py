@@ -35,6 +35,7 @@ class Evidence(NamedTuple):
     endurance: float = math.inf  # s of flight left
     descent_time: float = 0.0  # s
     leaving: bool = False  # it has turned for home on a low charge, and may use half of that
+    blindness: str = ""  # why it would not see an obstacle that its given map lacks
 
 
 class Cause(Enum):
@@ -49,6 +50,7 @@ class Cause(Enum):
     JUMP = auto()
     GROWTH = auto()
     IMPRECISION = auto()
+    SENSOR = auto()
 
 
 class Fault(NamedTuple):
@@ -120,6 +122,8 @@ def faults(
             yield Fault(Cause.GEOFENCE, reason, flight.geofence_patience)
     if not seen.has_map:  # the controller was restarted in the air
         yield Fault(Cause.MAP, "no map has arrived", flight.hold_patience)
+    if seen.blindness:
+        yield Fault(Cause.SENSOR, seen.blindness, flight.hold_patience)
     if seen.planner_age > flight.planner_timeout:
         yield Fault(Cause.PLANNER, "the planner is silent", flight.hold_patience)
     if seen.lag_time > flight.lag_timeout:

@@ -31,7 +31,7 @@ class FlightSettings:
     )
     hold_patience: float = declare(
         30.0,
-        "Land after this long of no planner, no map, lag, a jump or a stalled take-off",
+        "Land after this long of no planner, map or sensor, lag, a jump or a stalled take-off",
         "s",
         0.5,
         3600,

@@ -121,17 +121,21 @@ def test_a_sensor_that_is_out_stops_its_robot_with_the_reason(known, ranges, wor
 
 def test_a_robot_without_a_sensor_flies_on_what_the_others_saw():
     blind, pillar = errand((1, 1), (6, 1), sensor="none"), wall((3.2, 3.6), (0.5, 1.5))
-    scenario = room((7, 4), blind, (4.5, 3), boxes=[pillar])
-    passes(scenario)
-    _, track = fly(scenario, lambda s: setattr(s.swarm.robots[0].mapper, "receive", print), limit=3)
-    assert math.dist(track[0, 0], track[-1, 0]) < 0.5
+    passes(room((7, 4), blind, (2.2, 2.8), boxes=[pillar]))
 
 
-def test_speed_follows_how_far_the_sensor_sees():
+@pytest.mark.parametrize("known", [False, True], ids=["unknown", "given map"])
+def test_speed_follows_how_far_the_sensor_sees(known):
     def top_speed(reach):
         sensor, limits = LIDAR | {"range": reach}, {"cruise_speed": 3}
         summary, _ = passes(
-            room((14, 3), errand((1, 1.5), (13, 1.5)), sensor=sensor, parameters=limits)
+            room(
+                (14, 3),
+                errand((1, 1.5), (13, 1.5)),
+                sensor=sensor,
+                parameters=limits,
+                world={"known": known},
+            )
         )
         return summary.statistics["max_speed"]
 

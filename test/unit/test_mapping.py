@@ -23,7 +23,7 @@ CRATE = wall((4, 4.4), (1.5, 2.5))
 BEFORE, ON, BEHIND = (3.05, 2.05, 1.25), (4.05, 2.05, 1.25), (5.05, 2.05, 1.25)
 
 
-def same_as_octomap(points, origin, reach, resolution=0.1):
+def same_as_octomap(folder, points, origin, reach, resolution=0.1):
     """For free and for occupied cells: how many both maps have, over how many either has."""
     pyoctomap = pytest.importorskip("pyoctomap")
     tree = pyoctomap.OcTree(resolution)
@@ -33,24 +33,26 @@ def same_as_octomap(points, origin, reach, resolution=0.1):
     scan = Scan((points / ranges[:, None]).astype(np.float32), ranges.astype(np.float32))
     insert_scan(grid, scan, Optics(origin, np.eye(3), 0.0, reach, 0.0, False, np.zeros((0, 4))))
     shares = []
-    occupied, free = tree.extractPointCloud()
-    for generation, centres in ((1, free), (2, occupied)):
+    tree.writeBinary(str(folder / "theirs.bt"))
+    voxels = read_octomap(folder / "theirs.bt")
+    for generation, cubes in ((1, voxels.free), (2, voxels.occupied)):
         theirs = np.zeros(grid.generations.shape, bool)
-        theirs[tuple((np.floor(centres / resolution).astype(int) - grid.corner).T)] = True
+        for i, j, k, size in (cubes - (*grid.corner, 0)).tolist():
+            theirs[i : i + size, j : j + size, k : k + size] = True
         ours = grid.generations == generation
         shares.append((ours & theirs).sum() / (ours | theirs).sum())
     return shares
 
 
-def test_random_rays_give_octomaps_cells():
+def test_random_rays_give_octomaps_cells(tmp_path):
     points = np.random.default_rng(0).normal(0, 2, (3000, 3))
-    assert min(same_as_octomap(points, (0.33, -1.21, 0.77), 4.0)) > 0.99
+    assert min(same_as_octomap(tmp_path, points, (0.33, -1.21, 0.77), 4.0)) > 0.99
 
 
-def test_a_real_scan_gives_octomaps_cells():
+def test_a_real_scan_gives_octomaps_cells(tmp_path):
     with bz2.open(shared_file("sites/scan.dat.bz2")) as lines:
         points = np.loadtxt(lines)
-    assert min(same_as_octomap(points, (0.0, 0.0, 0.0), 12.0)) > 0.99
+    assert min(same_as_octomap(tmp_path, points, (0.0, 0.0, 0.0), 12.0)) > 0.99
 
 
 def test_a_scan_shows_free_occupied_and_unknown_space_and_the_file_keeps_them(tmp_path):
