@@ -23,7 +23,7 @@ from multiexplore_ros.core.planning.path import closest_arc
 from multiexplore_ros.core.policies._scene import Other, Scene
 from multiexplore_ros.core.safety._alone import note_answers
 from multiexplore_ros.core.safety._berths import UP, aside_of, map_berths
-from multiexplore_ros.core.safety._fall import off_columns
+from multiexplore_ros.core.safety._fall import flies_round, off_columns
 from multiexplore_ros.core.safety._flyer import own_flyer
 from multiexplore_ros.core.safety._limits import is_at_pad
 from multiexplore_ros.core.safety._links import settle_links
@@ -172,6 +172,8 @@ def _show_other(state: State, other: Other, robot: int) -> None:
         store(other.position, (x, y, peer.position[2]))
         other.keep, tall = berth.keep, pair_margin(mine, UP)
         other.in_the_way = berth.bottom - tall < point[2] < berth.top + 1.2 * tall
+        if not other.in_the_way and flies_round(network, gains, berth):
+            other.keep, other.in_the_way = berth.snug, True
     other.clearance, other.along = peer.clearance, peer.along
     store(other.normal, vec(peer.normal))
     other.neighbour, other.linked, other.active = peer.neighbour, peer.held, peer.active
@@ -194,7 +196,7 @@ def _show_other(state: State, other: Other, robot: int) -> None:
 @kernel
 def _show(state: State, scene: Scene) -> None:
     network, margin = state.network, margin_of(state.network.peers[state.network.robot].margin)
-    scene.robot, scene.count = network.robot, 0
+    scene.robot, scene.count, scene.team_size = network.robot, 0, network.present_count
     scene.margin, scene.height_margin = level_margin(margin), margin_along(margin, UP)
     store(scene.point, vec(state.body.point))
     store(scene.intent, vec(network.peers[network.robot].intent))

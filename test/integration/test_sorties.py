@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from multiexplore_ros.core.team import Sign
+from multiexplore_ros.core.team import UPDATE_PERIOD, Sign
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.feasibility import check_scenario
 from multiexplore_ros.formats.scenario import parse_scenario
@@ -231,6 +231,21 @@ def test_an_idle_robot_does_not_wait_above_the_pad_of_another():
         simulation.step()
     assert math.dist(swarm.vehicles.positions[1, :2], idle[:2]) > FIELD["separation"] / 2
     assert math.dist(swarm.vehicles.positions[2, :2], pads[0, :2]) > FIELD["separation"] / 2
+
+
+def test_a_traveler_passes_beside_a_landed_robot_and_not_over_it():
+    robots = [([12, 30, 6], {"position": [40, 30, 6], "dwell": 1, "at": 14}), ([24, 30, 6],)]
+    robots += [([18, 37, 6],)]
+    _, tracks = fly(site(robots, FIELD, faults=[fault("failsafe", 1, 0.1)]))
+    assert tracks[-1, 1, 2] < 0.1 and tracks[-1, 0, 0] > tracks[-1, 1, 0] + 5
+    assert np.linalg.norm(tracks[:, 0, :2] - tracks[:, 1, :2], axis=1).min() > 1.5
+
+
+def test_a_small_team_does_not_trail_and_so_outlives_two_quick_losses():
+    faults = [fault("crash", 1, 22), fault("radio_lost", 2, 30)]
+    summary, tracks = fly(site(row(4, 5, [110, 30, 6]), FIELD, faults=faults))
+    spread = np.ptp(tracks[round(21 / UPDATE_PERIOD), :, 0])
+    assert spread < 2 * FIELD["sensing_range"] and summary.targets_visited == 1
 
 
 def test_two_lone_robots_find_each_other_when_the_one_between_them_crashes():

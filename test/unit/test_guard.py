@@ -134,18 +134,19 @@ def test_a_robot_that_hears_nobody_stops_and_the_others_stay_linked_and_clear():
 
 
 def test_a_silent_robot_closes_the_column_below_it_until_it_must_be_down_and_the_ground_for_good():
-    def nearest(height, wait):
+    def nearest(height, wait, beyond=8):
         team = IdealTeam([(0, 0, 5), (3, 0, 5), (0, 2.5, 4), (-2, 2, 5)]).start_mission()
         for robot in team.robots:
             robot.expect_landings(10.0, 0.3)  # down after 10 s, a delay of 10 s, and 5 m / 0.3 m/s
         team.run(1).muted.add(1)
         x, y, _ = team.run(wait).positions[1]
-        team.send(0, (x - 3, y, height), (x + 8, y, height))
+        team.send(0, (x - 3, y, height), (x + beyond, y, height))
         return min(np.linalg.norm(team.positions[0] - (x, y, height)) for _ in team.fly(7))
 
     assert nearest(2.5, wait=2) > 1.0
     assert nearest(2.5, wait=25) > 1.0
-    assert nearest(2.5, wait=40) < 0.9
+    assert nearest(2.5, wait=25, beyond=0) > 1.0
+    assert nearest(2.5, wait=40, beyond=0) < 0.9
     assert nearest(0.3, wait=40) > 0.5
 
 

@@ -58,6 +58,7 @@ class Scene:
     cruise_speed: float
     travel: Vector  # the velocity at which its task alone would fly it
     connectivity: Vector  # f^λ
+    team_size: int  # of the members that are present
     sidestep: Vector  # at most 1 long: away from where it would come down on a pad or a robot
     lambda2: float
     efficiency: float  # Λ

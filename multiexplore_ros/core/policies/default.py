@@ -14,6 +14,7 @@ from multiexplore_ros.core.policies._barriers import barriers, keep_off
 from multiexplore_ros.core.policies._passing import give_way
 from multiexplore_ros.core.policies._scene import Other, Scene
 from multiexplore_ros.core.policies.base import Policy, View, Wish
+from multiexplore_ros.core.team import Role
 from multiexplore_ros.core.vectors import (
     ZERO,
     Vec,
@@ -41,6 +42,8 @@ _RENEWAL_DELAY = 0.1  # s
 _TAUT, _LINK_STRENGTH = 0.85, 0.3
 _MOST_CONNECTIVITY = 0.3  # of the force that holds a robot at cruise speed
 _SIDESTEP = 0.6  # of the cruise speed
+_SMALL_TEAM = 5  # robots, of which two losses can leave nothing but lone ones
+_CLOSE_LENGTH = 0.45  # of the usable range: a chain of such links survives the loss of any robot
 
 
 class DefaultPolicy(Policy):
@@ -91,6 +94,22 @@ def _follow_parent(scene: Scene, obstacles: Obstacles, wish: Vec) -> Vec:
 
 
 @kernel
+def _close_up(scene: Scene) -> Vec:
+    """A connector that relays for no traveler keeps near a parent that is under way."""
+    wish = ZERO
+    for k in range(scene.count):
+        other = scene.others[k]
+        if other.is_child and other.role != Role.CONNECTOR:
+            return ZERO
+        if other.is_parent and other.active:
+            near = max(_CLOSE_LENGTH * other.longest, other.keep + scene.gains.separation_band)
+            most = min(2 * norm(vec(other.intent)), scene.gains.cruise_speed)
+            speed = clamp(_FOLLOW_GAIN * (other.distance - near), 0.0, most)
+            wish = scale(unit(sub(vec(other.position), vec(scene.point))), speed)
+    return wish
+
+
+@kernel
 def _make_room(scene: Scene) -> tuple[Vec, float]:
     """A connector's wish, and how urgently its children ask for slack."""
     gains, point = scene.gains, vec(scene.point)
@@ -112,8 +131,11 @@ def _make_room(scene: Scene) -> tuple[Vec, float]:
                 gap, need = middle, worth
     if asked > 0:
         return scale(limit(pull, 1.0), 1.2 * gains.cruise_speed), asked
-    speed = gains.cruise_speed * min(1.0, 3 * need)
-    return limit(scale(sub(gap, point), _RECRUIT_GAIN), speed), 0.0
+    urge = min(1.0, 3 * need)
+    wish = limit(scale(sub(gap, point), _RECRUIT_GAIN), gains.cruise_speed * urge)
+    if scene.team_size <= _SMALL_TEAM:
+        wish = add_scaled(wish, _close_up(scene), 1 - urge)
+    return wish, 0.0
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Where a robot had better not wait. An autopilot may set it down at any moment.
+"""Where a robot had better not be. An autopilot may set it down at any moment.
 
 This is advice to the policy, and no limit: a robot that lies in a doorway must not close it.
 """
@@ -9,16 +9,26 @@ from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._network import Network
 from multiexplore_ros.core.connectivity.weights import smooth_step
 from multiexplore_ros.core.gains import _Gains
-from multiexplore_ros.core.safety._berths import Berths, aside_of, ground_gap, silent_doubt
+from multiexplore_ros.core.safety._berths import Berth, Berths, aside_of, ground_gap, silent_doubt
 from multiexplore_ros.core.safety._margins import margin_of
+from multiexplore_ros.core.team import Mode
 from multiexplore_ros.core.vectors import ZERO, Vec, add, limit, norm, scale, unit, vec
 
 _FULL, _NONE = 0.9, 1.35  # of a column's radius: where the push is whole, and where it ends
+_UNDER_WAY = 0.3  # of the cruise speed
 
 
 @kernel
 def _push(offset: Vec, radius: float) -> Vec:
     return scale(unit(offset), 1 - smooth_step(norm(offset), _FULL * radius, _NONE * radius))
+
+
+@kernel
+def flies_round(network: Network, gains: _Gains, berth: Berth) -> bool:
+    """Whether to pass beside a landed robot. One that this slows too much goes over it."""
+    me = network.peers[network.robot]
+    under_way = me.mode == Mode.MISSION and norm(vec(me.velocity)) > _UNDER_WAY * gains.cruise_speed
+    return berth.down and under_way and me.place[2] > berth.top
 
 
 @kernel
