@@ -66,8 +66,8 @@ def test_an_anchor_stays_in_its_ball_however_it_is_pulled():
 
 
 def test_speed_and_acceleration_stay_within_their_limits():
-    team = IdealTeam(line(3), **BAD_RADIO).start_mission()
-    team.send(2, (25, 0, 5), (-20, 1, 5))
+    team = IdealTeam(line(6), **BAD_RADIO).start_mission()
+    team.send(5, (35, 0, 5), (-20, 1, 5))
     states = np.array([[r.setpoint.copy() for r in team.robots] for _ in team.fly(15)])
     speed, acceleration = np.linalg.norm(states[:, :, 1:3], axis=-1).max(axis=(0, 1))
     assert 2.9 < speed < team.parameters.speed_limit

@@ -70,7 +70,7 @@ def count_flyers(situation: Situation) -> int:
 
 def _showing(members: Records, sign: int) -> Records:
     """Those that show any of these signs."""
-    return members[members["flags"] & sign != 0]
+    return members[members["flags"] & int(sign) != 0]
 
 
 def _keep_outs(situation: Situation, least: float, floor: float) -> list[tuple[Vec, float]]:

@@ -95,11 +95,15 @@ def _follow_parent(scene: Scene, obstacles: Obstacles, wish: Vec) -> Vec:
 
 @kernel
 def _close_up(scene: Scene) -> Vec:
-    """A connector that relays for no traveler keeps near a parent that is under way."""
+    """A connector that relays for no traveler keeps near a parent that is under way.
+
+    One that is linked to a silent robot stays, since it is the nearest to whoever lies beyond.
+    """
     wish = ZERO
     for k in range(scene.count):
         other = scene.others[k]
-        if other.is_child and other.role != Role.CONNECTOR:
+        relays = other.is_child and other.role != Role.CONNECTOR
+        if relays or (other.linked and not other.active):
             return ZERO
         if other.is_parent and other.active:
             near = max(_CLOSE_LENGTH * other.longest, other.keep + scene.gains.separation_band)
