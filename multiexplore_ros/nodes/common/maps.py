@@ -6,7 +6,7 @@ import hashlib
 import time
 from collections import Counter
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
@@ -23,6 +23,13 @@ try:
     from rclpy.event_handler import SubscriptionEventCallbacks
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from multiexplore_ros.core.mapping._live import LiveMap
+    from multiexplore_ros.core.team import Situation
+    from multiexplore_ros.core.vectors import Floats
 
 NOT_INSTALLED = "octomap_msgs is not installed (apt install ros-$ROS_DISTRO-octomap-msgs)"
 _EMPTY = "it is empty, as after a reset of its server; the map in use stays"
@@ -55,6 +62,7 @@ class MapFeed:
         self._job: Future[World | None] | None = None
         self._worker = ThreadPoolExecutor(1, "maps")
         self._boxes = []
+        self._live: LiveMap | None = None
         if self.available:
             warm_up_maps()
             for profile in (qos.LATCHED_MAP, qos.LIVE_MAP):
@@ -64,6 +72,17 @@ class MapFeed:
         elif topic:
             self._logger.info(f"maps on {topic} are not read: {NOT_INSTALLED}")
 
+    def _leave_out_team(self, clearance: float) -> None:
+        """From now on, take the robots that `_observe` shows out of each map."""
+        if self.available:
+            from multiexplore_ros.core.mapping._live import LiveMap
+
+            self._live = LiveMap(self._world, clearance)
+
+    def _observe(self, now: float, situation: Callable[[], Situation]) -> None:
+        if self._live is not None:
+            self._live.observe(now, situation)
+
     def poll(self, block: bool = False) -> World | None:
         """A new world, if one is ready. With `block`, a map that has arrived is waited for."""
         for box in self._boxes:
@@ -71,7 +90,8 @@ class MapFeed:
                 self._waiting, self._not_before = serialized, 0.0
         if self._job is None and self._waiting and time.monotonic() >= self._not_before:
             self._current, self._waiting = self._waiting, None
-            self._job = self._worker.submit(self._build, self._current)
+            places = self._live.places() if self._live else None
+            self._job = self._worker.submit(self._build, self._current, places)
         if self._job is None or not (block or self._job.done()):
             return None
         job, self._job = self._job, None
@@ -101,7 +121,7 @@ class MapFeed:
                 self._logger.error(problem)
         self.problem = problem
 
-    def _build(self, serialized: bytes) -> World | None:
+    def _build(self, serialized: bytes, places: Floats | None = None) -> World | None:
         """None if the map is the one in use: servers repeat it, and both subscriptions get it."""
         try:
             message = deserialize_message(serialized, self._kind)
@@ -122,7 +142,11 @@ class MapFeed:
             voxels = decode_message(message.id, message.binary, message.resolution, message.data)
             if not (len(voxels.occupied) or len(voxels.free)):
                 raise _Empty(_EMPTY)
-            world = self._world.with_voxels(self._transforms.voxels(frame, voxels))
+            voxels = self._transforms.voxels(frame, voxels)
+            if self._live is None or places is None:
+                world: World | None = self._world.with_voxels(voxels)
+            else:
+                world = self._live.build(voxels, places)
         except MemoryError:
             raise InputError("it does not fit in memory") from None
         self._digest = digest.digest()

@@ -99,6 +99,7 @@ class OnboardNode(Shell):
         self.transforms = Transforms(self)
         map_topic = "" if self.mission.maps else self.options.map_topic
         self.maps = MapFeed(self, map_topic, self.mission.given_world, self.transforms)
+        self.maps._leave_out_team(self.mission.parameters.obstacle_clearance)
         if self.options.wait_for_map and not self.maps.available:
             cause = NOT_INSTALLED if self.options.map_topic else "map_topic is empty"
             if self.mission.maps:

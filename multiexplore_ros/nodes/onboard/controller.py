@@ -187,6 +187,7 @@ class ControllerNode(OnboardNode):
     # The update
 
     def _update(self, now: float) -> None:
+        self.maps._observe(now, self._core.situation)
         if (world := self.new_world()) is not None:
             self._avionics.set_world(world)
         if (outlook := self._outlooks.latest()) is not None:

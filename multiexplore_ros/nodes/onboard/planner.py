@@ -158,6 +158,7 @@ class PlannerNode(OnboardNode):
         if self._mission_start is None and situation.mode == Mode.MISSION:
             self._mission_start = now
         self._core.observe(now, situation)
+        self.maps._observe(now, lambda: situation)
 
     def _give_scheduled(self, now: float) -> None:
         """A team target is offered by the member with the lowest id."""
