@@ -22,7 +22,7 @@ from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.common.processes import Children
 from multiexplore_ros.nodes.simulation.lockstep import Conductor
 
-TIMEOUT = 600.0  # wall seconds; only a test that fails waits this long
+TIMEOUT = 300.0  # wall seconds; only a test that fails waits this long
 
 
 def write_scenario(folder, **document):

@@ -34,7 +34,7 @@ def world_markers(world: World, parameters: Parameters) -> list[Marker]:
     floor = np.array([[world.low - (0, 0, 0.02), (*world.high[:2], world.low[2] - 0.01)]])
     fence = box_edges(world.low, world.high).reshape(-1, 3)
     return [
-        _marker("", 0, Marker.CUBE, 1.0, _GREY, action=Marker.DELETEALL),
+        _clearing(),
         *_cubes("obstacles", below, _GREY),
         *_cubes("ceiling", above, _GREY),
         *_cubes("floor", floor, "#f3f5f7"),
@@ -46,11 +46,15 @@ def _found_markers(seen: World, frontiers: Floats, parameters: Parameters) -> li
     """A robot's own map, without a ceiling that would hide it, and where there is more to see."""
     below, above = _cut_at_ceiling(seen)
     return [
-        _marker("", 0, Marker.CUBE, 1.0, _GREY, action=Marker.DELETEALL),
+        _clearing(),
         *_cubes("found", below, _FOUND),
         *_cubes("found_ceiling", above, _FOUND),
         _list("frontiers", Marker.SPHERE_LIST, 0.3 * parameters.separation, frontiers, _FRONTIER),
     ]
+
+
+def _clearing() -> Marker:
+    return _marker("", 0, Marker.CUBE, 1.0, _GREY, action=Marker.DELETEALL)
 
 
 def _cut_at_ceiling(world: World) -> tuple[Floats, Floats]:

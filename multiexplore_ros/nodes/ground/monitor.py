@@ -58,6 +58,7 @@ class MonitorNode(GroundNode):
         self._lambda2 = publisher(Float64, topics.LAMBDA2, qos.LAMBDA2)
         self._diagnostics = publisher(DiagnosticArray, topics.DIAGNOSTICS, qos.DIAGNOSTICS)
         self._show_world()
+        self._found_view.publish(MarkerArray(markers=[markers._clearing()]))  # of an earlier flight
 
     def work(self) -> None:
         now = self.steady_time()
