@@ -18,6 +18,7 @@ from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.vectors import Floats, Vec
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common._repeats import Repeats
 from multiexplore_ros.nodes.common.convert import _faced_in_map, _heading_of
 from multiexplore_ros.nodes.common.graph import robot_index
 from multiexplore_ros.nodes.common.mailbox import Mailbox
@@ -61,7 +62,7 @@ class ClicksNode(GroundNode):
             robot_index(self.mission, self.options.robot)
         self._world, self._transforms = self.mission.world, Transforms(self)
         self._maps = MapFeed(self, self.options.map_topic, self._world, self._transforms)
-        self._fleet, self._last_id = Fleet(), ""
+        self._fleet, self._last_id, self._repeats = Fleet(), "", Repeats()
         self._points = Mailbox(self, PointStamped, topics.CLICKED_POINT, qos.GOAL)
         self._poses = Mailbox(self, PoseStamped, topics.CLICKED_POSE, qos.GOAL)
 
@@ -69,7 +70,13 @@ class ClicksNode(GroundNode):
         self._world = self._maps.poll() or self._world
         clicks = [(each.header, each.point, None) for each in self._points.take()]
         clicks += [(m.header, m.pose.position, m.pose.orientation) for m in self._poses.take()]
+        if len(clicks) >= qos.GOAL.depth:
+            self.get_logger().error(f"{len(clicks)} clicks came at once; earlier ones may be lost")
+        now = self.steady_time()
         for header, point, arrow in clicks:
+            heading = arrow and _heading_of(arrow)
+            if not self._repeats.is_new(now, header.frame_id, (point.x, point.y, point.z), heading):
+                continue
             try:
                 self._give(header, point, arrow)
             except (InputError, FleetError) as error:

@@ -11,13 +11,12 @@ from sensor_msgs.msg import NavSatFix
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common._geodetic import GEODETIC
+from multiexplore_ros.nodes.common._repeats import Repeats
 from multiexplore_ros.nodes.common.convert import _heading_of
 from multiexplore_ros.nodes.onboard._replays import is_replayed
 from multiexplore_ros.nodes.onboard.base import OnboardNode
 from multiexplore_ros.vehicles.adapters.link import xyz
 
-REPEAT_TIME = 3.0  # s after a goal, or its last repeat, within which the same is a repeat
-_DIGITS, _DEGREE_DIGITS = 2, 7  # to which two goals must agree: a centimetre
 _SHOWN = 30.0  # s for which an overflow stays in the diagnostics
 
 
@@ -31,11 +30,11 @@ class Goals:
     def __init__(self, node: OnboardNode) -> None:
         self._poses, self._node = node.mailbox(PoseStamped, topics.GOAL, qos.GOAL), node
         self._fixes = node.mailbox(NavSatFix, topics.GOAL_FIX, qos.GOAL)
-        self._last, self._last_at, self._overflowed = "", -math.inf, -math.inf
+        self._repeats, self._overflowed = Repeats(), -math.inf
 
     def take(self, now: float) -> list[Goal]:
         """The new goals, oldest first."""
-        poses, fixes, new = self._poses.take(), self._fixes.take(), []
+        poses, fixes = self._poses.take(), self._fixes.take()
         for messages, topic in ((poses, topics.GOAL), (fixes, topics.GOAL_FIX)):
             if messages and is_replayed(self._node, topic):
                 messages.clear()
@@ -43,14 +42,8 @@ class Goals:
             self._overflowed = now
             self._node.dropped["goal_overflow"] += 1
             self._node.get_logger().error(self.problem(now), throttle_duration_sec=1)
-        for goal in (*map(_of_pose, poses), *map(self._of_fix, fixes)):
-            level = _DEGREE_DIGITS if goal.frame == GEODETIC else _DIGITS
-            place = map(round, (*goal.position, goal.heading or 0), (level, level, _DIGITS, 0))
-            mark = f"{goal.frame} {[x + 0.0 for x in place]}"  # as text, so that NaN equals NaN
-            if mark != self._last or now - self._last_at > REPEAT_TIME:
-                new.append(goal)
-            self._last, self._last_at = mark, now
-        return new
+        goals = (*map(_of_pose, poses), *map(self._of_fix, fixes))
+        return [goal for goal in goals if self._repeats.is_new(now, *goal, goal.frame == GEODETIC)]
 
     def problem(self, now: float) -> str:
         if now - self._overflowed > _SHOWN:
