@@ -7,6 +7,7 @@ import difflib
 import io
 import itertools
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -122,7 +123,7 @@ def _find_header(text: str, source: str) -> tuple[str, _Row, Iterator[_Row]]:
 
 def _check_quotes(text: str, separator: str, source: str) -> None:
     """A quote that is never closed would take all later rows into its cell."""
-    *_, last = _rows(f"{text}\n\nend", separator, source)
+    (last,) = deque(_rows(f"{text}\n\nend", separator, source), maxlen=1)
     if last.cells != ["end"]:
         raise InputError(f"{source}:{last.line}: a quote is not closed")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bz2
+import contextlib
 import gzip
 import io
 import itertools
@@ -23,6 +24,7 @@ from multiexplore_ros.formats.text import _encoding
 
 MAX_POINTS = 1_000_000_000
 MAX_TEXT_BYTES = 16 * 2**30
+MAX_PACKING = 100  # times its size to which a file of text may unpack; scans reach about 5
 MAX_UNPACKED_BYTES = 2**30  # of a compressed PCD, which is read whole
 MAX_HEADER_BYTES = 65_536
 MAX_LINE = 4_096  # characters
@@ -30,6 +32,7 @@ MAX_POINT_BYTES = 4_096
 PACKED: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 
 _PIECE = 2**22  # bytes read at a time
+_SMALL = 2**24  # bytes to which any file may unpack
 _TITLE_LINES = 100
 _NOISE = (7, 18)  # LAS classes
 _NUMBER = re.compile(r"[-+]?(?:[0-9]*[.,]?[0-9]+(?:e[-+]?[0-9]+)?|[0-9]+\.|nan|inf)", re.I)
@@ -121,8 +124,9 @@ def read_las(path: Path, findings: Findings) -> Iterator[Floats]:
 
 def read_xyz(path: Path, findings: Findings) -> Iterator[Floats]:
     """The first three columns, or those that a title row names x, y and z."""
-    count = 0
-    with PACKED.get(path.suffix.lower(), open)(path, "rb") as file:
+    count, unpack = 0, PACKED.get(path.suffix.lower(), contextlib.nullcontext)
+    check_limit(path.stat().st_size, MAX_TEXT_BYTES, "bytes of text")
+    with path.open("rb") as stored, unpack(stored) as file:
         encoding = _encoding(file.read(4)).replace("utf-8", "utf-8-sig")
         file.seek(0)
         pieces = _pieces(file, encoding)
@@ -132,6 +136,8 @@ def read_xyz(path: Path, findings: Findings) -> Iterator[Floats]:
             points = _numbers(text, line + 1, separator, columns)
             line, count = line + text.count("\n"), count + len(points)
             check_limit(count, MAX_POINTS, "points")
+            if not file.closed and file.tell() > max(MAX_PACKING * stored.tell(), _SMALL):
+                raise InputError(f"unpacks to over {MAX_PACKING} times its size; unpack it first")
             yield points
 
 
@@ -199,6 +205,7 @@ def _table(
 ) -> Iterator[Floats]:
     """`count` rows of text, which begin on `line` with `skipped` rows of something else."""
     found = 0
+    check_limit(path.stat().st_size, MAX_TEXT_BYTES, "bytes of text")
     with path.open("rb") as file:
         file.seek(offset)
         for text in _pieces(file, "latin-1"):
