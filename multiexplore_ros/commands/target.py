@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import argparse
 import math
+import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from multiexplore_ros.commands import scenario_from
 from multiexplore_ros.commands.fleet_options import (
     _add_geodetic,
     add_fleet_arguments,
@@ -19,6 +22,7 @@ from multiexplore_ros.core.planning.targets import Target, TargetState
 
 if TYPE_CHECKING:
     from multiexplore_ros.client import Fleet, TargetStatus
+    from multiexplore_ros.formats.target_file import ListedTarget
 
 BACKLOG_TIME = 3.5  # s for the planners' past events to arrive: a DDS heartbeat may take 3 s
 
@@ -36,6 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     _add_target_arguments(action(_add))
     _add_target_arguments(action(_replace, needs_robot=True))
+    add = action(_load).add_argument
+    add("file", type=Path, metavar="FILE", help="a .csv or .plan file")
+    add("--scenario", required=True, metavar="FILE", help="the fleet's, for its origin and limits")
+    add("--wait", action="store_true", help="until done; the status is 1 if one fails")
     action(_clear, needs_robot=True)
     dwell = action(_dwell)
     dwell.add_argument("seconds", type=_seconds_or_done, metavar="SECONDS", help="or `done`")
@@ -50,6 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if "position" in arguments:
         arguments.targets = _targets(arguments)
+    elif "file" in arguments:
+        arguments.rows = _rows(arguments)
     if getattr(arguments, "id", None) == "" and "position" not in arguments and not arguments.robot:
         raise InputError("give a target's ID, or --robot for a robot's current target")
     return with_fleet(arguments, lambda fleet: arguments.act(fleet, arguments))
@@ -90,6 +100,38 @@ def _targets(arguments: argparse.Namespace) -> list[Target]:
         Target((x, y, z), *terms, heading=arguments.heading, look_at=arguments.look_at)
         for x, y, z in zip(numbers[::3], numbers[1::3], numbers[2::3], strict=True)
     ]
+
+
+def _rows(arguments: argparse.Namespace) -> list[ListedTarget]:
+    """A file's targets. None is given unless all of them can be."""
+    from multiexplore_ros.formats.target_file import read_targets
+
+    def warn(text: str) -> None:
+        print(f"warning: {printable(text)}", file=sys.stderr)
+
+    scenario, robot = scenario_from(arguments), arguments.robot
+    low, high = scenario.world.low, scenario.world.high
+    owners = {robot} if robot else {spec.name for spec in scenario.robots if not spec.fixed}
+    rows = read_targets(arguments.file, scenario.origin, scenario.parameters.cruise_speed, warn)
+    for number, row in enumerate(rows, 1):
+        place = f"{arguments.file}: target {number}"
+        if row.at:
+            raise InputError(f"{place} has a time; `at` works only in a scenario")
+        if row.robot and row.robot not in owners:
+            raise InputError(f"{place} is for {row.robot!r}, not for {' or '.join(sorted(owners))}")
+        if (low > row.target.position).any() or (high < row.target.position).any():
+            where = "({:.1f}, {:.1f}, {:.1f})".format(*row.target.position)
+            raise InputError(f"{place}, at {where}, is outside the geofence")
+    return [row._replace(robot=row.robot or robot) for row in rows]
+
+
+def _load(fleet: Fleet, arguments: argparse.Namespace) -> None:
+    """Append the targets of a CSV file or a QGroundControl plan, and print their ids"""
+    ids = []
+    for target, _, robot in arguments.rows:
+        ids.append(fleet.append(robot, target) if robot else fleet.offer(target))
+        print(printable(ids[-1]), flush=True)
+    _follow(fleet, arguments, ids)
 
 
 def _add(fleet: Fleet, arguments: argparse.Namespace) -> None:

@@ -87,6 +87,7 @@ def stage(tmp_path_factory):
         swarm.until(lambda: len(swarm.status) == 2)
         swarm.clockless = dict(swarm.status), swarm.command("a", "start")
         stage = Stage(swarm, processes)
+        stage.scenario = scenario
         stage.vehicles = {name: Standing(swarm.node, name) for name in PADS}
         stage.actors += stage.vehicles.values()
         stage.until(
@@ -139,8 +140,8 @@ def test_a_repeated_goal_is_one_visit_until_the_repeats_pause(stage):
     swarm = stage.swarm
     goals = swarm.node.create_publisher(PoseStamped, "/a/goal", qos.GOAL)
     swarm.until(goals.get_subscription_count)
-    for _ in range(40):
-        goals.publish(goal(2.0, 5.0))
+    for k in range(40):
+        goals.publish(goal(2.005 + 0.003 * (-1) ** k, 5.0))  # as a tracked marker trembles
         stage.play(0.12)
     stage.play(3.2)
     for y in (5.0, 5.5):
@@ -200,39 +201,61 @@ def test_an_empty_map_leaves_the_sites_map_in_place(stage):
     assert swarm.status["b"].clearance == pytest.approx(1.1, abs=0.02)
 
 
-def command(stage, capsys, line):
-    """The exit status and the output of `multiexplore command`, while time goes on."""
+@pytest.fixture(scope="module")
+def fleet(stage):
+    """One for all commands: discovery takes seconds for each new one."""
+    with client.Fleet(timeout=TIMEOUT) as fleet, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(client, "Fleet", lambda *_: contextlib.nullcontext(fleet))
+        yield fleet
+
+
+def command(stage, capsys, line, name="command"):
+    """The exit status and the output of `multiexplore NAME`, while time goes on."""
     results = []
-    words = ["command", *line.split(), "--timeout", str(TIMEOUT)]
+    words = [name, *line.split(), "--timeout", str(TIMEOUT)]
     thread = threading.Thread(target=lambda: results.append(main(words)), daemon=True)
     thread.start()
     stage.until(lambda: not thread.is_alive())
     return results[0], "".join(capsys.readouterr())
 
 
-def test_nobody_leaves_without_the_team(stage, capsys, monkeypatch):
+def test_a_file_of_targets_is_given_whole_or_not_at_all(stage, capsys, fleet, tmp_path):
+    latitude, longitude, _ = EARTH.to_geodetic((1.0, 5.25, 1.0))
+    rows = f"Name;Robot;Lat;Lon;Height\nroof;b;{latitude};{longitude};1,5\n"
+    line = f"load {tmp_path / 't.csv'} --scenario {stage.scenario.path}"
+    for bad, cause in (("c", "is for 'c', not for a or b"), ("a", "is outside the geofence")):
+        (tmp_path / "t.csv").write_text(f"{rows}far;{bad};{latitude + 0.001};{longitude};1\n")
+        status, said = command(stage, capsys, line, "target")
+        assert status == 2 and "t.csv: target 2" in said and cause in said
+    assert not any(event.id == "roof" for event in stage.swarm.progress)
+    (tmp_path / "t.csv").write_text(rows)
+    assert command(stage, capsys, line, "target") == (0, "roof\n")
+    stage.until(lambda: any(event.id == "roof" for event in stage.swarm.progress))
+    (event,) = (event for event in stage.swarm.progress if event.id == "roof")
+    assert event.robot == "b" and math.dist(event.position, (1, 5.25, 1.5)) < 1e-3
+
+
+def test_nobody_leaves_without_the_team(stage, capsys, fleet):
     swarm, (a, b) = stage.swarm, stage.vehicles.values()
-    with client.Fleet(timeout=TIMEOUT) as fleet:  # discovery takes seconds for each new one
-        monkeypatch.setattr(client, "Fleet", lambda *_: contextlib.nullcontext(fleet))
-        b.place = (7.5, 3.0, 0.0)
-        stage.until(lambda: "should stand at" in swarm.status["b"].reason)
-        status, said = command(stage, capsys, "start")
-        assert status == 1 and "b refused: the vehicle reports (7.50" in said
-        assert "sent to nobody" in said and not a.asked
+    b.place = (7.5, 3.0, 0.0)
+    stage.until(lambda: "should stand at" in swarm.status["b"].reason)
+    status, said = command(stage, capsys, "start")
+    assert status == 1 and "b refused: the vehicle reports (7.50" in said
+    assert "sent to nobody" in said and not a.asked
 
-        b.place, b.willing = PADS["b"], False
-        stage.until(lambda: not any(status.reason for status in swarm.status.values()))
-        status, said = command(stage, capsys, "start")
-        assert status == 1 and "b refused: it did not arm" in said and "called off" in said
-        assert True in a.asked and "a confirmed" not in said
-        stage.until(lambda: set(swarm.phases().values()) == {"landed"})
-        assert not a.armed
+    b.place, b.willing = PADS["b"], False
+    stage.until(lambda: not any(status.reason for status in swarm.status.values()))
+    status, said = command(stage, capsys, "start")
+    assert status == 1 and "b refused: it did not arm" in said and "called off" in said
+    assert True in a.asked and "a confirmed" not in said
+    stage.until(lambda: set(swarm.phases().values()) == {"landed"})
+    assert not a.armed
 
-        b.willing, b.place = True, (7.5, 3.0, 0.0)  # a landed robot says what is amiss now
-        stage.until(lambda: "should stand at" in swarm.status["b"].reason)
-        b.place = PADS["b"]
-        stage.until(lambda: not any(status.reason for status in swarm.status.values()))
-        assert command(stage, capsys, "takeoff") == (0, "a confirmed\nb confirmed\n")
-        assert a.armed and b.armed
+    b.willing, b.place = True, (7.5, 3.0, 0.0)  # a landed robot says what is amiss now
+    stage.until(lambda: "should stand at" in swarm.status["b"].reason)
+    b.place = PADS["b"]
+    stage.until(lambda: not any(status.reason for status in swarm.status.values()))
+    assert command(stage, capsys, "takeoff") == (0, "a confirmed\nb confirmed\n")
+    assert a.armed and b.armed
     a.armed = b.armed = False
     stage.play(0.2)
