@@ -11,6 +11,7 @@ import pytest
 
 pytest.importorskip("multiexplore_ros.msg")
 
+from support.shared import shared_file
 from support.swarm import TIMEOUT, read_summary, write_scenario
 
 from multiexplore_ros import cli
@@ -19,7 +20,6 @@ from multiexplore_ros.formats.flight_log import read_flight
 pytestmark = pytest.mark.ros
 
 ROOT = Path(__file__).parents[2]
-SHARED = ROOT.parent / "shared"
 ROOM = {"bounds": {"min": [0, 0, 0], "max": [8, 6, 3]}}
 
 
@@ -158,11 +158,10 @@ def test_on_the_wall_clock(tmp_path, fly):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not SHARED.is_dir(), reason="needs the acceptance scenarios and their referee")
 @pytest.mark.parametrize("name", ["lab_6", "corridor_6"])
 def test_the_referee_agrees(tmp_path, fly, name):
-    scenario = SHARED / "scenarios" / f"{name}.yaml"
+    scenario = shared_file(f"scenarios/{name}.yaml")
     said, _ = fly(scenario, "--out", tmp_path).communicate()
-    referee = [sys.executable, SHARED / "referee.py", scenario, tmp_path / "trajectory.csv"]
+    referee = [sys.executable, shared_file("referee.py"), scenario, tmp_path / "trajectory.csv"]
     verdict = json.loads(subprocess.run(referee, capture_output=True, text=True).stdout)
     assert verdict["broken"] == [] and "PASS" in said

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.missions import scenario
+from support.shared import SHARED
 
 from multiexplore_ros.sim._aircraft import Aircraft
 
-SHARED_LOG = Path(__file__).parents[3] / "shared" / "sites" / "mission1.ulg"
-LOG = Path(os.environ.get("MULTIEXPLORE_ULOG", SHARED_LOG))
+LOG = Path(os.environ.get("MULTIEXPLORE_ULOG", SHARED / "sites" / "mission1.ulg"))
 LIGHT_WIND = 3.0  # m/s
 STEP = 0.04  # s
 SEEDS = 20

@@ -101,7 +101,10 @@ def test_an_operators_hold_outlives_the_controller(tmp_path):
         assert swarm.command("a", "hold").accepted
         swarm.until(lambda: list(tmp_path.rglob("*-a.order")) and swarm.phases()["a"] == "holding")
         interrupt(swarm, "/a/controller")
+        passing = ("picked up in the air", "the planner is silent")  # discovery takes wall time
         end = swarm.time + 4
+        swarm.until(lambda: swarm.time > end and swarm.status["a"].reason not in passing)
+        end = swarm.time + 2
         swarm.until(lambda: swarm.time > end)
         assert (swarm.phases()["a"], swarm.status["a"].reason) == (
             "holding",

@@ -1,18 +1,17 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from support.missions import WALL, document, explorer, scenario
+from support.shared import shared_file
 
 from multiexplore_ros.cli import main
 from multiexplore_ros.formats.flight_log import read_flight
 from multiexplore_ros.sim.runner import simulate
 
-REFEREE = Path(__file__).parents[3] / "shared" / "referee.py"
 TEAM = (explorer((12, 5, 5), (18, 10, 4)), (12, 8, 5), (9, 6, 5))
 
 
@@ -46,12 +45,10 @@ def test_a_mission_is_flown_logged_and_repeats_for_its_seed(file, tmp_path, caps
     assert flight.summary["statistics"]["max_tracking_error"] < 0.05
 
 
-@pytest.mark.skipif(
-    not REFEREE.exists(), reason="the independent referee is not beside the checkout"
-)
 def test_the_referee_agrees(file, tmp_path):
+    referee = shared_file("referee.py")
     assert sim(file, "--out", tmp_path) == 0
-    command = [sys.executable, REFEREE, file, tmp_path / "trajectory.csv"]
+    command = [sys.executable, referee, file, tmp_path / "trajectory.csv"]
     verdict = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     summary = read_flight(tmp_path).summary
     assert 0 <= summary["mission_time"] - verdict["time"] < 2

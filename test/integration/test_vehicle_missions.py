@@ -2,11 +2,11 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from support.hangar import room
+from support.shared import SHARED
 
 from multiexplore_ros.formats.flight_log import SCENARIO, TRAJECTORY
 from multiexplore_ros.sim.mission import Mission, Sample
@@ -15,7 +15,7 @@ from multiexplore_ros.vehicles.phases import Phase
 pytestmark = pytest.mark.ros
 stand_ins = pytest.importorskip("support.stand_ins", reason="needs ROS")
 
-REFEREE = Path(__file__).parents[3] / "shared" / "referee.py"
+REFEREE = SHARED / "referee.py"
 PILLAR = [((3.8, 2.2, 0), (4.2, 2.8, 3.5))]
 STARTS = [(2.6, 2.5, 1.2), (1.6, 3.6, 1.0), (3.0, 4.1, 1.4)]
 TARGETS = [[(5.6, 2.4, 1.2)], [], [(4.6, 5.4, 1.6)]]

@@ -1,14 +1,18 @@
-"""Public site files and maps that are no part of the project."""
+"""Public files, acceptance scenarios and referees that are no part of the project."""
 
 import os
 from pathlib import Path
 
 import pytest
 
+_BESIDE = Path(__file__).parents[3] / "shared"
+SHARED = Path(os.environ.get("MULTIEXPLORE_SHARED") or _BESIDE).resolve()
+    os.environ.get("MULTIEXPLORE_SHARED") or Path(__file__).parents[3] / "shared"
+).resolve()
+
 
 def shared_file(name):
-    """A file below the folder that MULTIEXPLORE_SHARED names; without it, the test is skipped."""
-    folder = os.environ.get("MULTIEXPLORE_SHARED")
-    if not folder or not Path(folder, name).is_file():
-        pytest.skip(f"needs {name} in the folder that MULTIEXPLORE_SHARED names")
-    return Path(folder, name).absolute()
+    """Its path. Without it, the test is skipped."""
+    if not (SHARED / name).exists():
+        pytest.skip(f"needs {name} in ../shared, or in the folder that MULTIEXPLORE_SHARED names")
+    return SHARED / name

@@ -1,9 +1,9 @@
 """What `check` finds before a flight."""
 
 import json
-from pathlib import Path
 
 import pytest
+from support.shared import shared_file
 
 from multiexplore_ros.cli import main
 from multiexplore_ros.core.errors import InputError
@@ -13,7 +13,6 @@ from multiexplore_ros.formats.octomap import write_bt
 from multiexplore_ros.formats.resources import find_scenario, shipped_scenarios
 from multiexplore_ros.formats.scenario import load_scenario, parse_scenario
 
-SHARED = Path(__file__).parents[3] / "shared" / "scenarios"
 WALL = {"min": [4.9, 0, 0], "max": [5.1, 4, 3]}
 REST_OF_WALL = {"min": [4.9, 4, 0], "max": [5.1, 8, 3]}
 
@@ -139,9 +138,8 @@ def test_shipped_scenarios_pass_without_a_warning(name):
     assert cautions(shipped) == []
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="needs the scenarios in ../shared")
 def test_acceptance_scenarios_pass():
-    paths = sorted(SHARED.glob("*.yaml"))
+    paths = sorted(shared_file("scenarios").glob("*.yaml"))
     assert paths
     for path in paths:
         check_scenario(load_scenario(path))

@@ -2,20 +2,19 @@
 
 import array
 import gzip
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.file_fuzz import encode_full
+from support.shared import shared_file
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.formats import octomap
 from multiexplore_ros.formats.octomap import decode_message, encode_binary, read_octomap, write_bt
 
-PUBLIC_MAPS = Path(__file__).parents[3] / "shared" / "maps"
 BOXES = [((-0.5, -0.3, 0), (0.9, 0.8, 0.8)), ((0.5, 0.5, 0.5), (1.5, 0.7, 2.0))]
 
 
@@ -157,11 +156,10 @@ def test_octomap_reads_a_written_file(bt):
     "name, leaves, count", [("geb079.bt", 143_729, 185_673), ("power_plant.bt", 139_733, 142_645)]
 )
 def test_public_maps_are_read_and_encode_to_the_same_bytes(name, leaves, count):
-    if not (PUBLIC_MAPS / name).exists():
-        pytest.skip(f"the public map {name} is not here")
-    found = read_octomap(PUBLIC_MAPS / name)
+    path = shared_file(f"maps/{name}")
+    found = read_octomap(path)
     assert (len(found.occupied), found.count) == (leaves, count)
-    assert (PUBLIC_MAPS / name).read_bytes().endswith(b"\ndata\n" + encode_binary(found))
+    assert path.read_bytes().endswith(b"\ndata\n" + encode_binary(found))
 
 
 def test_a_header_with_windows_line_ends_and_comments_is_read(bt, voxels):
