@@ -7,8 +7,6 @@ import pytest
 
 _BESIDE = Path(__file__).parents[3] / "shared"
 SHARED = Path(os.environ.get("MULTIEXPLORE_SHARED") or _BESIDE).resolve()
-    os.environ.get("MULTIEXPLORE_SHARED") or Path(__file__).parents[3] / "shared"
-).resolve()
 
 
 def shared_file(name):
