@@ -255,7 +255,8 @@ def test_nobody_leaves_without_the_team(stage, capsys, fleet):
     stage.until(lambda: "should stand at" in swarm.status["b"].reason)
     b.place = PADS["b"]
     stage.until(lambda: not any(status.reason for status in swarm.status.values()))
-    assert command(stage, capsys, "takeoff") == (0, "a confirmed\nb confirmed\n")
+    status, said = command(stage, capsys, "takeoff")
+    assert (status, sorted(said.splitlines())) == (0, ["a confirmed", "b confirmed"])
     assert a.armed and b.armed
     a.armed = b.armed = False
     stage.play(0.2)

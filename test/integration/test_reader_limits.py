@@ -62,7 +62,8 @@ def sites(folder):
     yield holed(folder / "a.sdf", 2**32), "limit of 67,108,864 bytes"
     yield write_world(folder / "b.sdf", "<model>" * 10**5), "levels of nesting"
     yield write_world(folder / "c.sdf", model("<box><size>6e3 6e3 6e3</size></box>")), "cells"
-    yield holed(folder / "a.bt", 2**32, b"# Octomap OcTree binary file\n"), "limit"
+    head = b"# Octomap OcTree binary file\nid OcTree\nsize 1000\nres 0.1\ndata\n"
+    yield holed(folder / "a.bt", 2**32, head), "limit"
 
 
 def test_beyond_each_limit_the_answer_is_a_refusal(tmp_path):
