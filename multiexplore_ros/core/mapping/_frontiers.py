@@ -19,6 +19,7 @@ from multiexplore_ros.core.vectors import ZERO, Floats, Vec, add, distance, scal
 from multiexplore_ros.core.world.sight import segment_clearance
 from multiexplore_ros.core.world.tree import Obstacles
 
+DEEP = 0.25  # share of a cube that must be dark, for it to count in a tour
 NEAR = 4.0  # tiles within which a sensor should see a frontier
 
 Ways = NDArray[np.float32]
@@ -31,7 +32,7 @@ class Appetite(NamedTuple):
     high: Vec
     least_volume: float  # m³ of a pocket
     span: float  # m: the longest stretch of frontier that one viewpoint stands for
-    patience: float  # s of watching in vain
+    spacing: float  # m between the depths
 
 
 @kernel
@@ -54,12 +55,42 @@ def _borders(tiles: Tiles, ways: Ways, tile: int) -> bool:
 
 
 @batch_kernel
-def find_frontiers(tiles: Tiles, appetite: Appetite, ways: Ways) -> tuple[Numbers, Floats, float]:
-    """The frontier's tiles, each one's share of its pocket in m³, and the m³ that are left."""
+def _pick_depths(tiles: Tiles, pocket: NDArray[np.int32], spacing: float) -> Numbers:
+    """A tile in each cube of a lattice that holds much of a pocket: the nearest to that part's middle."""
+    side = max(round(spacing / tiles.size), 1)
+    _, rows, layers = tiles.shape
+    across, up = rows // side + 1, layers // side + 1
+    cubes = np.empty(len(pocket), np.int64)
+    sums = np.zeros(((tiles.shape[0] // side + 1) * across * up, 4))
+    for n in range(len(pocket)):
+        column, k = divmod(pocket[n], layers)
+        cubes[n] = (column // rows // side * across + column % rows // side) * up + k // side
+        x, y, z = centre(tiles, pocket[n])
+        sums[cubes[n], 0] += x
+        sums[cubes[n], 1] += y
+        sums[cubes[n], 2] += z
+        sums[cubes[n], 3] += 1
+    best, gaps = np.full(len(sums), -1), np.full(len(sums), np.inf)
+    for n in range(len(pocket)):
+        total = sums[cubes[n]]
+        if total[3] > DEEP * side * side * min(side, layers - 2):
+            gap = distance(centre(tiles, pocket[n]), scale(vec(total), 1 / total[3]))
+            if gap < gaps[cubes[n]]:
+                best[cubes[n]], gaps[cubes[n]] = pocket[n], gap
+    return best[best >= 0]
+
+
+@batch_kernel
+def find_frontiers(
+    tiles: Tiles, appetite: Appetite, ways: Ways
+) -> tuple[Numbers, Floats, Numbers, float]:
+    """Returns the frontier's tiles, each one's share of its pocket in m³, tiles that stand for
+    the depths of the large pockets, and the m³ that are left.
+    """
     taken = np.zeros(len(tiles.kinds), np.bool_)
     pocket = np.empty(len(tiles.kinds), np.int32)
     frontier, shares = np.empty(len(tiles.kinds), np.int64), np.empty(len(tiles.kinds))
-    count, left = 0, 0.0
+    count, left, depths = 0, 0.0, np.zeros(0, np.int64)
     for seed in range(len(tiles.kinds)):
         if taken[seed] or not (_is_wanted(tiles, appetite, seed) and _borders(tiles, ways, seed)):
             continue
@@ -67,7 +98,7 @@ def find_frontiers(tiles: Tiles, appetite: Appetite, ways: Ways) -> tuple[Number
         while done < size:
             tile = pocket[done]
             done, cells = done + 1, cells + tiles.unknown[tile]
-            if tiles.watched[tile] < appetite.patience and _borders(tiles, ways, tile):
+            if tiles.watched[tile] < 1 and _borders(tiles, ways, tile):
                 frontier[count] = tile
                 count += 1
             for step in tiles.sides:
@@ -77,13 +108,15 @@ def find_frontiers(tiles: Tiles, appetite: Appetite, ways: Ways) -> tuple[Number
         volume = cells * (tiles.size / TILE) ** 3
         if volume < appetite.least_volume or count == first:
             count, left = first, left + volume
+        elif size * tiles.size**2 > appetite.spacing**2:
+            depths = np.concatenate((depths, _pick_depths(tiles, pocket[:size], appetite.spacing)))
         shares[first:count] = volume / max(count - first, 1)
-    return frontier[:count].copy(), shares[:count].copy(), left
+    return frontier[:count].copy(), shares[:count].copy(), depths, left
 
 
 @kernel
 def watch(tiles: Tiles, frontier: Numbers, solids: Obstacles, eyes: Floats, times: Floats) -> None:
-    """Sensors at `eyes` (n, 3) have looked for so many seconds each."""
+    """Sensors at `eyes` (n, 3) have looked for a share of their patience each."""
     for tile in frontier:
         place = centre(tiles, tile)
         for n in range(len(eyes)):

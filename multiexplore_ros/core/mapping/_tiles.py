@@ -12,7 +12,7 @@ from multiexplore_ros.core.compiled import batch_kernel, kernel
 from multiexplore_ros.core.mapping._grid import Grid
 from multiexplore_ros.core.mapping._shapes import TILE, Shapes
 from multiexplore_ros.core.planning.search import _pop, _push
-from multiexplore_ros.core.vectors import Floats, Vec, distance
+from multiexplore_ros.core.vectors import Floats, Vec, distance, store
 from multiexplore_ros.core.world.field import Index
 from multiexplore_ros.core.world.sight import segment_clearance
 from multiexplore_ros.core.world.tree import Obstacles
@@ -137,13 +137,22 @@ def classify(tiles: Tiles, shapes: Shapes, solids: Obstacles) -> None:
 
 
 @kernel
-def is_passable(tiles: Tiles, tile: int) -> bool:
-    return tiles.kinds[tile] != BLOCKED and tiles.unknown[tile] <= TILE**3 // 2
+def _toll(tiles: Tiles, tile: int, hope: float) -> float:
+    """What a way costs for each of its metres in a tile."""
+    if tiles.kinds[tile] == BLOCKED:
+        return math.inf
+    return 1.0 if tiles.unknown[tile] <= TILE**3 // 2 else hope
 
 
 @batch_kernel
-def spread(tiles: Tiles, sources: Numbers) -> tuple[NDArray[np.float32], NDArray[np.int16]]:
-    """For each tile, the way in m through seen space to the nearest source, and which that is."""
+def spread(
+    tiles: Tiles, sources: Numbers, hope: float, reach: float
+) -> tuple[NDArray[np.float32], NDArray[np.int16]]:
+    """For each tile, the way in m to the nearest source, and which that is.
+
+    A metre through unknown space counts as `hope`, which may be infinite. The search ends
+    at `reach`.
+    """
     ways = np.full(len(tiles.kinds), UNREACHED)
     owners = np.full(len(tiles.kinds), -1, np.int16)
     queue = np.zeros(len(sources) + 4096, np.int64)
@@ -153,31 +162,32 @@ def spread(tiles: Tiles, sources: Numbers) -> tuple[NDArray[np.float32], NDArray
     while queue[0] > 0:
         if queue[0] + len(tiles.moves) + 2 >= len(queue):
             queue = np.concatenate((queue, queue))
-        _settle(tiles, ways, owners, queue)
+        _settle(tiles, ways, owners, queue, hope, reach / tiles.size)
     return ways * np.float32(tiles.size), owners
 
 
 @kernel
 def _settle(
-    tiles: Tiles, ways: NDArray[np.float32], owners: NDArray[np.int16], queue: Numbers
+    tiles: Tiles, ways: NDArray[np.float32], owners: NDArray[np.int16], queue: Numbers, hope: float, reach: float
 ) -> None:
     """Dijkstra's steps, until the queue is empty or full."""
     while 0 < queue[0] < len(queue) - len(tiles.moves) - 2:
         entry = _pop(queue)
         tile = entry & 0xFFFFFFFF
-        if entry >> 32 > int(ways[tile] * _KEY):
+        if entry >> 32 > int(ways[tile] * _KEY) or ways[tile] > reach:
             continue
         for move in range(len(tiles.moves)):
-            other, way = tile + tiles.moves[move], np.float32(ways[tile] + tiles.lengths[move])
-            if way < ways[other] - 0.05 and is_passable(tiles, other):
+            other = tile + tiles.moves[move]
+            way = np.float32(ways[tile] + tiles.lengths[move] * _toll(tiles, other, hope))
+            if way < ways[other] - 0.05:
                 ways[other], owners[other] = way, owners[tile]
                 _push(queue, int(way * _KEY) << 32 | other)
 
 
 @batch_kernel
-def ways_between(tiles: Tiles, sites: Numbers) -> Floats:
+def ways_between(tiles: Tiles, sites: Numbers, hope: float) -> Floats:
     """The ways (n, n) between tiles, in m. Each runs through the sites that it passes near."""
-    ways, owners = spread(tiles, sites)
+    ways, owners = spread(tiles, sites, hope, np.inf)
     table = np.full((len(sites), len(sites)), np.inf)
     for n in range(len(sites)):
         table[n, n] = table[n, owners[sites[n]]] = table[owners[sites[n]], n] = 0.0
@@ -194,3 +204,37 @@ def ways_between(tiles: Tiles, sites: Numbers) -> Floats:
             for j in range(len(sites)):
                 table[i, j] = min(table[i, j], table[i, k] + table[k, j])
     return table
+
+
+@batch_kernel
+def find_stands(
+    tiles: Tiles, solids: Obstacles, ways: NDArray[np.float32], reach: float, height: float
+) -> Numbers:
+    """Places to wait at: in each cube of a lattice, a roomy tile that `ways` has within reach.
+
+    The cubes are a quarter of the reach wide. Tiles near a given height are preferred.
+    """
+    side, (_, rows, layers) = max(round(reach / 4 / tiles.size), 2), tiles.shape
+    across, up = rows // side + 1, layers // (3 * side) + 1
+    ample = tiles.least + 1.5 * tiles.size
+    best = np.full((tiles.shape[0] // side + 1) * across * up, -1)
+    merits = np.full(len(best), -np.inf)
+    for tile in np.flatnonzero((ways < reach) & (tiles.kinds == OPEN)):
+        column, k = divmod(tile, layers)
+        i, j = divmod(column, rows)
+        cube, place = (i // side * across + j // side) * up + k // (3 * side), centre(tiles, tile)
+        middle = abs(i % side - (side - 1) / 2) + abs(j % side - (side - 1) / 2)
+        merit = -abs(place[2] - height) - 0.25 * middle * tiles.size
+        if merit + ample > merits[cube]:
+            merit += segment_clearance(solids, place, place, ample)
+            if merit > merits[cube]:
+                best[cube], merits[cube] = tile, merit
+    return best[best >= 0]
+
+
+@batch_kernel
+def centres(tiles: Tiles, numbers: Numbers) -> Floats:
+    places = np.empty((len(numbers), 3))
+    for n in range(len(numbers)):
+        store(places[n], centre(tiles, numbers[n]))
+    return places

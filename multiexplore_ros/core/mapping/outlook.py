@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.vectors import Floats, Vec
 from multiexplore_ros.core.world.tree import build_tree
 from multiexplore_ros.core.world.voxels import Voxels
@@ -19,7 +20,14 @@ from multiexplore_ros.core.world.world import World, as_vec
 
 _MOST_BYTES = 64_000_000
 
+_HORIZON = 2.5  # s
+
 Region = tuple[Vec, Vec]
+
+
+def horizon(parameters: Parameters) -> float:
+    """How far ahead an exploring team plans its formation, in m of flight."""
+    return min(_HORIZON * parameters.cruise_speed, parameters.sensing_range)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +54,8 @@ class Prospects(NamedTuple):
 
     places: Floats = np.zeros((0, 3))
     volumes: Floats = np.zeros(0)  # m³ that are unknown behind each
-    ways: Floats = np.zeros((0, 0))  # m, between all of `places` and then the `robots`
+    stands: Floats = np.zeros((0, 3))  # where the `robots` are, and then places near them
+    ways: Floats = np.zeros((0, 0))  # m, between places, stands, and points deep in the unknown
     robots: tuple[int, ...] = ()
     region: Region | None = None  # that was searched; None if none was
     left: float = 0.0  # m³ in pockets that are too small, or that no sensor could see into
@@ -73,12 +82,14 @@ def encode(outlook: Outlook, for_planner: bool) -> bytes:
         "resolution": sketch.resolution if sketch else 0.0,
         "boxes": len(sketch.boxes) if sketch else 0,
         "places": len(prospects.places),
+        "stands": len(prospects.stands),
+        "sites": len(prospects.ways),
         "robots": prospects.robots,
         "region": prospects.region,
         "figures": (prospects.left, outlook.gaze, outlook.seen),
         "problem": outlook.problem,
     }
-    arrays = [np.asarray(array, "<f8").tobytes() for array in prospects[:3]]
+    arrays = [np.asarray(array, "<f8").tobytes() for array in prospects[:4]]
     boxes = sketch.boxes.astype("<i2").tobytes() if sketch else b""
     return b"".join([json.dumps(head).encode(), b"\n", *arrays, boxes])
 
@@ -97,20 +108,21 @@ def _decode(data: bytes, site: World) -> Outlook:
     line, _, rest = data.partition(b"\n")
     head = json.loads(line)
     count, robots = int(head["places"]), tuple(map(int, head["robots"]))
-    sites, resolution = count + len(robots), float(head["resolution"])
-    size = 4 * count + sites * sites
+    sites, near, resolution = int(head["sites"]), int(head["stands"]), float(head["resolution"])
+    size = 4 * count + 3 * near + sites * sites
     numbers = np.frombuffer(rest, "<f8", size).copy()
     boxes = np.frombuffer(rest[8 * size :], "<i2").reshape(int(head["boxes"]), 2, 3)
-    places, volumes, ways = np.split(numbers, [3 * count, 4 * count])
-    if not (np.isfinite(places).all() and (ways >= 0).all() and 0 <= resolution < 100):
+    places, volumes, stands, ways = np.split(numbers, [3 * count, 4 * count, 4 * count + 3 * near])
+    if not (np.isfinite([*places, *stands]).all() and (ways >= 0).all() and 0 <= resolution < 100):
         raise ValueError("a figure is impossible")
+    if not len(robots) <= near <= sites - count or (count and not robots):
+        raise ValueError("the ways do not fit the places")
     if (boxes[:, 0] > boxes[:, 1]).any():
         raise ValueError("a box is inside out")
     region = head["region"] and (as_vec(head["region"][0]), as_vec(head["region"][1]))
     left, gaze, seen = map(float, head["figures"])
-    prospects = Prospects(
-        places.reshape(count, 3), volumes, ways.reshape(sites, sites), robots, region or None, left
-    )
+    arrays = places.reshape(count, 3), volumes, stands.reshape(near, 3), ways.reshape(sites, sites)
+    prospects = Prospects(*arrays, robots, region or None, left)
     sketch = Sketch(site, resolution, boxes) if resolution else None
     shut, solid = (None, sketch) if head["for_planner"] else (sketch, None)
     return Outlook(shut, solid, prospects, gaze, str(head["problem"]), seen)

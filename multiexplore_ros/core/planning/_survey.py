@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core.mapping.outlook import Outlook, Prospects, Region
-from multiexplore_ros.core.planning._tours import tour
+from multiexplore_ros.core.planning._choice import FAR, Choice, Task
 from multiexplore_ros.core.planning.astar import HemmedIn, NoPath
 from multiexplore_ros.core.planning.journey import Chart, Journey
 from multiexplore_ros.core.planning.members import (
@@ -30,20 +30,16 @@ from multiexplore_ros.core.world.world import as_vec
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.team import Situation
-    from multiexplore_ros.core.vectors import Floats, Records, Vec
+    from multiexplore_ros.core.vectors import Vec
 
-Numbers = NDArray[np.intp]
 Marks = NDArray[np.bool_]
 
 STRIKES = 3  # failures of a prime at one place, after which the team gives that place up
 REST = 12.0  # s for which a place is left alone after each
-STALL = 0.5  # of stall_timeout
+STALL = 0.8  # of stall_timeout
 WAIT = 9.0  # s at a viewpoint, in which a narrow sensor turns all round
 QUIET = 0.7  # s without a viewpoint, after which a robot has nothing left to explore
 OVER = 5.0  # s in which nobody had, after which the survey is over
-FAR = 1e4  # m; stands for a way that is not known
-TURNING = 1.0  # s of flight that it costs to turn back
-LOYALTY = 0.75  # s of flight by which another viewpoint must beat the present one
 
 
 @dataclasses.dataclass
@@ -76,6 +72,7 @@ class Survey:
         self.unreached = 0.0  # m³ behind the frontiers that were given up
         self.revision = 0  # grows whenever the region changes
         self._robot = robot
+        self._task: Task | None = None
         self._outlook, self._thought = Outlook(), Prospects()
         self._shunned: list[_Shunned] = []
         self._time = self._quiet = self._over = 0.0
@@ -84,7 +81,12 @@ class Survey:
     @property
     def bid(self) -> float:
         """For the role of prime, in m."""
-        return self.journey.remaining if self.journey else FAR
+        return self._task.bid if self._task else 2 * FAR
+
+    @property
+    def looks(self) -> bool:
+        """Whether the journey leads to a viewpoint, and not to a place at which to relay."""
+        return self._task is not None and self._task.looks
 
     def begin(self, region: Region) -> None:
         if region != self.region:
@@ -120,7 +122,7 @@ class Survey:
             self._thought = prospects
             self._think(chart, situation, free, prime)
         self._quiet += dt
-        self.busy = self._quiet < QUIET or self.journey is not None
+        self.busy = self._quiet < QUIET or (self.journey is not None and self.looks)
         others_busy = (teammates(situation, self._robot)["flags"] & Sign.BUSY).any()
         self._over = 0.0 if self.busy or others_busy or situation.missing else self._over + dt
         if self._over > OVER:
@@ -152,7 +154,9 @@ class Survey:
             watch.duration = 0.0
             return True
 
-        if journey and has_failed(self._own, situation.point, journey.goal):
+        if not self.looks:
+            self._own.note(dt, None, 0.0)
+        elif journey and has_failed(self._own, situation.point, journey.goal):
             self._shun(chart, journey.goal, prime)
             self.journey, self.stalled = None, prime
         lead = in_role(teammates(situation, self._robot), Role.PRIME_TRAVELER)
@@ -197,11 +201,14 @@ class Survey:
         if not (free and wanted.any()) or self._outlook.problem:
             self.journey = None
             return
-        choice = self._choose(chart, situation, np.flatnonzero(wanted), prime)
-        if choice is None:
+        task = self._task if self.journey else None
+        choice = Choice(chart, situation, self._robot, prospects, np.flatnonzero(wanted), task)
+        self._task = task = choice.as_prime() if prime else choice.as_follower()
+        if task is None:
             self.journey = None
         else:
-            self._aim(chart, situation, as_vec(prospects.places[choice]))
+            self.stalled |= task.yields
+            self._aim(chart, situation, task.goal)
 
     def _aim(self, chart: Chart, situation: Situation, goal: Vec) -> None:
         radius, old = chart.parameters.target_radius, self.journey
@@ -211,61 +218,5 @@ class Survey:
             self.journey = Journey(chart, situation, goal, visit_tolerance(chart.parameters))
         except NoPath as error:
             self.journey = None
-            if not isinstance(error, HemmedIn):
+            if self.looks and not isinstance(error, HemmedIn):
                 self._shun(chart, goal, True)
-
-    def _choose(
-        self, chart: Chart, situation: Situation, wanted: Numbers, prime: bool
-    ) -> int | None:
-        prospects, speed = self._thought, chart.parameters.cruise_speed
-        count, ways = len(prospects.places), np.minimum(prospects.ways, FAR)
-        spots, own = prospects.places[wanted], ways[count, wanted]
-        first = own + TURNING * speed * self._turns(situation, spots, speed)
-        if self.journey is not None:
-            gaps = np.linalg.norm(spots - self.journey.goal, axis=1)
-            first[gaps.argmin()] -= (
-                LOYALTY * speed * (gaps.min() < 4 * chart.parameters.target_radius)
-            )
-        team = teammates(situation, self._robot)
-        taken = self._taken(team, wanted, own, prime)
-        if prime or len(team) == 0:
-            left = np.flatnonzero(~taken | taken.all())
-            table = np.ascontiguousarray(ways[np.ix_(wanted[left], wanted[left])])
-            return int(wanted[left[tour(first[left], table)[0]]])
-        costs = first + FAR * taken + self._detours(chart, team, wanted)
-        return int(wanted[costs.argmin()]) if costs.min() < FAR else None
-
-    def _turns(self, situation: Situation, spots: Floats, speed: float) -> Floats:
-        """0 for what lies ahead, up to 1 for what lies behind a robot at cruise speed."""
-        own = situation.members[situation.members["robot"] == self._robot]
-        velocity = own["velocity"].sum(axis=0) / speed
-        offsets = spots - situation.point
-        offsets /= np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-6)
-        return np.asarray((np.linalg.norm(velocity) - offsets @ velocity) / 2)
-
-    def _taken(self, team: Records, wanted: Numbers, own: Floats, prime: bool) -> Marks:
-        """The viewpoints that a teammate is flying to, if it leads or is nearer."""
-        prospects, taken = self._thought, np.zeros(len(wanted), bool)
-        count = len(prospects.places)
-        for member in team[team["has_target"]]:
-            if member["robot"] not in prospects.robots:
-                continue
-            theirs = prospects.ways[count + prospects.robots.index(member["robot"]), wanted]
-            aim = np.linalg.norm(prospects.places - member["target"], axis=1).argmin()
-            leads = member["role"] == Role.PRIME_TRAVELER
-            taken |= (prospects.ways[aim, wanted] < SAME) & ((theirs < own) | leads)
-        return taken
-
-    def _detours(self, chart: Chart, team: Records, wanted: Numbers) -> Floats:
-        """What it costs to leave the team for each viewpoint."""
-        prospects = self._thought
-        count = len(prospects.places)
-        lead = in_role(team, Role.PRIME_TRAVELER)["robot"].tolist()
-        if not lead or lead[0] not in prospects.robots:
-            return np.zeros(len(wanted))
-        from_lead = np.minimum(prospects.ways[count + prospects.robots.index(lead[0]), wanted], FAR)
-        return np.asarray(COHESION * from_lead)
-
-
-SAME = 3.0
-COHESION = 0.5

@@ -251,6 +251,8 @@ class Explorer:
             return Directive(role, escort.path, escort.goal, self._speed, lead=True)
         if visit is None and (survey := self.survey.journey) is not None:
             role = Role.PRIME_TRAVELER if self._is_prime else Role.SECONDARY_TRAVELER
+            if not (self.survey.looks or self._is_prime):
+                role = Role.CONNECTOR
             return Directive(role, survey.path, survey.goal, speed, lead=self._is_prime)
         if visit is None:
             return _IDLE
