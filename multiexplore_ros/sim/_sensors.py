@@ -33,6 +33,7 @@ class Scenery(NamedTuple):
     cells: NDArray[np.uint8]
     corner: Vec  # of the cells, in m
     resolution: float
+    extent: Floats  # (2, 3), in m: the box round the solid cells
 
 
 class Sensors:
@@ -110,14 +111,15 @@ class Sensors:
 
 def _scenery(world: World, reach: float) -> Scenery:
     voxels, nothing = world.voxels, np.zeros((0, 0, 0), np.uint8)
-    if voxels is not None:
+    if voxels is not None and len(voxels.blocks):
         size = voxels.resolution
         first, last = np.floor((world.low - reach) / size), np.ceil((world.high + reach) / size)
         if (last - first).prod() <= MOST_CELLS:
             cells = np.zeros((last - first).astype(int), np.uint8)
             _fill(cells, (voxels.blocks - first).clip(0, last - first).astype(np.int32))
-            return Scenery(build_tree(world.boxes), cells, as_vec(first * size), size)
-    return Scenery(build_tree(world.solids()), nothing, (0.0, 0.0, 0.0), 1.0)
+            extent = size * np.array([voxels.blocks[:, 0].min(0), voxels.blocks[:, 1].max(0)])
+            return Scenery(build_tree(world.boxes), cells, as_vec(first * size), size, extent)
+    return Scenery(build_tree(world.solids()), nothing, (0.0, 0.0, 0.0), 1.0, np.zeros((2, 3)))
 
 
 @kernel
@@ -150,6 +152,17 @@ def _to_boxes(boxes: Obstacles, origin: Vec, direction: Vec, length: float) -> f
     return length
 
 
+@kernel
+def _to_leave(box: Floats, origin: Vec, direction: Vec) -> float:
+    """After how far a ray has a box behind it."""
+    length = math.inf
+    for axis in range(3):
+        if direction[axis] != 0:
+            side = box[int(direction[axis] > 0), axis]
+            length = min(length, (side - origin[axis]) / direction[axis])
+    return max(length, 0.0)
+
+
 @batch_kernel
 def _cast(
     scenery: Scenery,
@@ -168,7 +181,9 @@ def _cast(
         direction = turned(rotation, vec(directions[n]))
         length = _to_boxes(scenery.boxes, origin, direction, reach)
         if has_cells:
-            length = min(length, size * first_solid(scenery.cells, start, direction, length / size))
+            within = min(length, _to_leave(scenery.extent, origin, direction) + size) / size
+            hit = first_solid(scenery.cells, start, direction, within)
+            length = size * hit if hit < within else length
         for k in range(len(balls)):
             offset = sub(vec(balls[k]), origin)
             along = dot(offset, direction)
