@@ -1,7 +1,7 @@
 """What a robot does for the survey. Each works out the whole team's plan, and flies its own part.
 
-The prime takes the first stop of a short tour through all that is unknown. The others share the
-viewpoints that are left, and each flies to its own as far as the team can stay linked. One that
+Near viewpoints go first, and so do those that would be left behind. The prime takes its own,
+whatever the links. Each other robot flies to its own as far as the team can stay linked. One that
 cannot, or that has none, takes the place at which it serves the others best.
 """
 
@@ -27,20 +27,21 @@ FAR = 1e4  # m; stands for a way that is not known
 TURNING = 1.0  # s of flight that it costs to turn back
 LOYALTY = 1.5  # s of flight by which another viewpoint must beat the present one
 SAME = 3.0  # target radii within which one robot sees what another would
-HURRY = 1.15
+REAR = 0.6  # m of flight that a viewpoint is worth for each metre from the rest of the unknown
 SPAN = 0.8  # of R_s: the longest link that is planned
-ZEAL = 1.0
-COHESION = 0.2
-EFFORT = 0.05
-STEADY = 0.15
-BROKEN, LATE, NEW, LONG = 2.0, 0.8, 0.25, 0.3  # horizons
-REAR = 0.6
-YIELD = 0.8
-SPREAD = 0.0
-GOES = 0.3
-import os
-for _k, _v in (kv.split("=") for kv in os.environ.get("TUNE", "").split()):
-    globals()[_k] = float(_v)
+
+# In horizons
+HURRY = 1.15  # how far a follower can get
+YIELD = 0.8  # by which a teammate's viewpoint must beat the prime's, to take its role
+FADE = 2.0  # a viewpoint that costs this much more than the best one pulls half as hard
+GOES = 0.3  # a place that is this near to the best for a viewpoint means: fly to the viewpoint
+BROKEN, LATE, NEW, LONG = 2.0, 0.8, 0.25, 0.3  # the `Tolls`
+
+# What a follower's place costs, for each metre…
+ZEAL = 1.0  # from its viewpoint
+COHESION = 0.2  # from the prime's
+STEADY = 0.15  # from its present goal
+EFFORT = 0.05  # from where it is
 
 
 class Task(NamedTuple):
@@ -114,7 +115,7 @@ class Choice:
         bids = np.where(shares >= 0, self._costs[np.arange(len(team)), shares], FAR)
         lead = int(bids.argmin()) if prime is None else prime
         viewpoint = as_vec(self._spots[shares[own]]) if shares[own] >= 0 else None
-        if lead == own and viewpoint:
+        if (lead == own or len(team) == 1) and viewpoint:
             return Task(viewpoint, viewpoint, FAR + bids[own])
         shares = np.where(shares >= 0, self._wanted[shares], -1)
         costs, ways = self._place_costs(lead, shares, bids), self._ways
@@ -186,7 +187,8 @@ class Choice:
         for robot in set(np.flatnonzero(self._steered).tolist()) - {lead}:
             cost = EFFORT * flights[robot] + COHESION * np.maximum(ways[centre], reach)
             if shares[robot] >= 0:
-                cost += ZEAL * ways[shares[robot]] / (1 + ((bids[robot] - bids.min()) / reach / 2) ** 2)
+                behind = (bids[robot] - bids.min()) / (FADE * reach)
+                cost += ZEAL * ways[shares[robot]] / (1 + behind**2)
             if team["has_target"][robot]:
                 cost += STEADY * np.linalg.norm(points - team["target"][robot], axis=1)
             costs[robot] = np.where(flights[robot] < HURRY * reach, cost, math.inf)

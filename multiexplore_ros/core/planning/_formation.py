@@ -17,6 +17,7 @@ from multiexplore_ros.core.compiled import batch_kernel, kernel
 from multiexplore_ros.core.vectors import Floats, distance, vec
 from multiexplore_ros.core.world.sight import segment_clearance
 from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.world import World
 
 Numbers = NDArray[np.int64]
 
@@ -163,3 +164,10 @@ def formation(
             break
     only_broken, free = Tolls(1.0, 0.0, 0.0, 0.0), np.zeros_like(costs)
     return places, _cost(roadmap, only_broken, memo, free, places, math.inf) == 0
+
+
+def warm_up() -> None:
+    """Compile the search, or load it from the cache."""
+    nothing, one = World(((0, 0, 0), (1, 1, 1))).obstacles, np.zeros(1, np.int64)
+    roadmap = Roadmap(np.zeros((1, 3)), np.zeros((1, 1)), nothing, 1.0, 1.0, 1.0)
+    formation(roadmap, Tolls(1.0, 1.0, 1.0, 1.0), one, np.zeros((1, 1)), one[None], one)

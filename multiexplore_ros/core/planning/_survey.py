@@ -1,7 +1,7 @@
 """One robot's part in exploring: it flies toward a frontier, and aims anew as the frontier recedes.
 
-The prime follows a short tour of all the viewpoints, and the team follows the prime. Each other
-robot takes a viewpoint that nobody is nearer to, and that it can reach while it stays linked.
+It chooses again with each new outlook, gives up the places that cannot be reached, and ends when
+nobody in the team knows of anything more to see.
 """
 
 from __future__ import annotations

@@ -6,7 +6,7 @@ import numpy as np
 
 from multiexplore_ros.core.connectivity.gate import in_contact
 from multiexplore_ros.core.parameters import Parameters
-from multiexplore_ros.core.planning import astar
+from multiexplore_ros.core.planning import _formation, astar
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.octomap import decode_message, encode_binary
@@ -30,9 +30,11 @@ def warm_up_control() -> None:
     World(_ROOM, _WALL).clearance(_START, 1.0)
 
 
-def warm_up_planning() -> None:
+def warm_up_planning(exploring: bool = False) -> None:
     """Every kernel that a planner calls."""
     astar.warm_up()
+    if exploring:
+        _formation.warm_up()
     in_contact(World(_ROOM, _WALL), Parameters(), _START, _GOAL)
 
 
@@ -49,5 +51,5 @@ def warm_up_all(mapping: bool = False) -> None:
     if mapping:
         warm_up_mapping()
     warm_up_control()
-    warm_up_planning()
+    warm_up_planning(mapping)
     warm_up_maps()

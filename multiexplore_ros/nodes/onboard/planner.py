@@ -63,7 +63,7 @@ class PlannerNode(OnboardNode):
 
     def __init__(self) -> None:
         super().__init__("planner")
-        warm_up_planning()
+        warm_up_planning(self.mission.maps)
         self._world = self.mission.given_world
         self._core = self._new_planner()
         owners = (self.identity.robot, NOBODY)
