@@ -56,7 +56,7 @@ def _borders(tiles: Tiles, ways: Ways, tile: int) -> bool:
 
 @batch_kernel
 def _pick_depths(tiles: Tiles, pocket: NDArray[np.int32], spacing: float) -> Numbers:
-    """A tile in each cube of a lattice that holds much of a pocket: the nearest to that part's middle."""
+    """A tile in each cube of a lattice that holds much of a pocket: that part's middle."""
     side = max(round(spacing / tiles.size), 1)
     _, rows, layers = tiles.shape
     across, up = rows // side + 1, layers // side + 1

@@ -168,7 +168,12 @@ def spread(
 
 @kernel
 def _settle(
-    tiles: Tiles, ways: NDArray[np.float32], owners: NDArray[np.int16], queue: Numbers, hope: float, reach: float
+    tiles: Tiles,
+    ways: NDArray[np.float32],
+    owners: NDArray[np.int16],
+    queue: Numbers,
+    hope: float,
+    reach: float,
 ) -> None:
     """Dijkstra's steps, until the queue is empty or full."""
     while 0 < queue[0] < len(queue) - len(tiles.moves) - 2:
@@ -219,7 +224,9 @@ def find_stands(
     ample = tiles.least + 1.5 * tiles.size
     best = np.full((tiles.shape[0] // side + 1) * across * up, -1)
     merits = np.full(len(best), -np.inf)
-    for tile in np.flatnonzero((ways < reach) & (tiles.kinds == OPEN)):
+    for tile in range(len(ways)):
+        if not (ways[tile] < reach and tiles.kinds[tile] == OPEN):
+            continue
         column, k = divmod(tile, layers)
         i, j = divmod(column, rows)
         cube, place = (i // side * across + j // side) * up + k // (3 * side), centre(tiles, tile)

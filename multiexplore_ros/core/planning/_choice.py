@@ -132,7 +132,9 @@ class Choice:
         options = np.argsort(costs, axis=1, kind="stable")
         aims = np.linalg.norm(points - team["target"][:, None], axis=2)
         start = np.where(costs < math.inf, aims * team["has_target"][:, None] + costs, FAR * FAR)
-        places, linked = formation(roadmap, tolls, self._sites, costs, options, start.argmin(axis=1))
+        places, linked = formation(
+            roadmap, tolls, self._sites, costs, options, start.argmin(axis=1)
+        )
         if not linked and team["fixed"].any():
             return None
         place, share = places[own], shares[own]
@@ -202,7 +204,9 @@ class Choice:
             ahead = team["position"][robot] + TURNING * team["velocity"][robot]
             gaps = np.linalg.norm(self._points - ahead, axis=1)
             soon = int((gaps + 0.5 * self._ways[site, : len(gaps)]).argmin())
-            costs[robot] += (self._ways[site, soon] + self._ways[soon, self._wanted] - costs[robot]) / 2
+            costs[robot] += (
+                self._ways[site, soon] + self._ways[soon, self._wanted] - costs[robot]
+            ) / 2
             if self._heirs[robot] >= 0:
                 costs[robot, self._heirs[robot]] -= LOYALTY * speed
         return np.asarray(costs)
