@@ -12,6 +12,7 @@ BENCHMARKS = {
     "sim": "the simulator, against real time",
     "maps": "loading an OctoMap, and A* against SciPy's Dijkstra",
     "sites": "converting a point cloud, against one with a tenth of its points",
+    "mapping": "a scan against pyoctomap, an exploring team, and ten times the site",
     "scale": "100 robots against 35",
     "memory": "a long mission against a short one",
 }

@@ -15,10 +15,13 @@ from multiexplore_ros.formats.resources import find_scenario
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    parser.epilog = "\n".join(f"{name:8}{summary}" for name, summary in BENCHMARKS.items())
+    parser.epilog = "\n".join(f"{name:9}{summary}" for name, summary in BENCHMARKS.items())
     parser.add_argument("names", nargs="*", type=str.lower, metavar="NAME", help="default: all")
     parser.add_argument(
-        "--scenario", action="append", default=[], help="fly this in `sim`; may be repeated"
+        "--scenario",
+        action="append",
+        default=[],
+        help="fly this in `sim` and `mapping`; may be repeated",
     )
     parser.add_argument(
         "--map", action="append", default=[], type=Path, help="use this in `maps`; may be repeated"

@@ -20,7 +20,7 @@ class Growth(NamedTuple):
 
     corner: Floats  # (3,), in m
     size: float  # of a cell, in m
-    free_at: NDArray[np.float32]  # (x, y): when half of what is flyable in a column was seen
+    free_at: NDArray[np.float32]  # (x, y): when half of the open space in a column was seen
     solid_at: NDArray[np.float32]  # (x, y, z): when an obstacle was seen that is there at the end
 
 
@@ -34,7 +34,9 @@ def read_growth(folder: Path) -> Growth | None:
             corner, size, free_at, solid_at = (stored[name] for name in Growth._fields)
         if corner.shape != (3,) or solid_at.ndim != 3 or free_at.shape != solid_at.shape[:2]:
             raise ValueError("its arrays do not fit together")
-        return Growth(corner, float(size), free_at, solid_at)
+        if not (np.isfinite(corner).all() and 0 < size < np.inf):
+            raise ValueError("its cells have no place or size")
+        return Growth(corner, float(size), free_at.astype(np.float32), solid_at.astype(np.float32))
     except (ValueError, KeyError, TypeError, OSError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: is damaged: {error}") from None
 

@@ -12,8 +12,10 @@ from scipy.spatial.distance import pdist
 from multiexplore_ros.core.team import Role
 from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.formats.flight_log import Flight
+from multiexplore_ros.report._found import coverage_of
 from multiexplore_ros.report.page import pack
 from multiexplore_ros.report.story import OFF_MISSION
+from multiexplore_ros.sim._coverage import LEAST_COVERAGE
 from multiexplore_ros.sim.geometry import HORIZON
 from multiexplore_ros.sim.rules import MAX_ACCELERATION
 
@@ -52,6 +54,7 @@ def chart_data(flight: Flight, codes: NDArray[np.uint8]) -> dict[str, Any]:
     charts = [_chart(plot, "experiment", starts) for plot in _experiment(flight, codes)]
     charts.insert(3, _roles(flight, codes))
     charts += [_chart(plot, "margins", starts) for plot in _limits(flight)]
+    charts += [_chart(plot, "mapping", starts) for plot in _mapping(flight)]
     return {"chartTimes": flight.t[starts].tolist(), "charts": charts}
 
 
@@ -100,6 +103,14 @@ def _experiment(flight: Flight, codes: NDArray[np.uint8]) -> list[Plot]:
         Plot("Tracking error", "From each vehicle to its filtered reference.", "m",
              robots=during(inner["tracking_error"]), low_is_bad=False),
     ]  # fmt: skip
+
+
+def _mapping(flight: Flight) -> list[Plot]:
+    if (shares := coverage_of(flight)) is None:
+        return []
+    limit = 100 * LEAST_COVERAGE if flight.scenario.explore else None
+    note = "The share of the flyable space that each robot's own map shows as free."
+    return [Plot("Coverage", note, "%", robots=shares, limit=limit, top=100)]
 
 
 def _limits(flight: Flight) -> list[Plot]:

@@ -15,6 +15,7 @@ ROLE_COLOURS = {
     Role.ANCHOR: "#b24fd0",
 }
 OFF_MISSION = "#1c232b"  # on the ground, taking off, landing or lost
+SEEN = "#d3ecdf"  # space that a sensor has shown to be free
 GOOD, BAD = "#1a7f4b", "#c62f2f"
 _FIRST_ROBOTS = (
     "#1f6fb5", "#e0661b", "#2b9a48", "#c9364a", "#8a5cc2",

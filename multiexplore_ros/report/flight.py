@@ -16,6 +16,7 @@ REPORT = "report.html"
 MAX_EVENTS = 3000
 _FAILED_STATES = ("missed", "rejected", "expired", "lost")
 _FIGURES = (
+    ("Coverage", "coverage", "{:.1%}"),
     ("Least λ2", "min_lambda2", "{:.3g}"),
     ("Mean λ2", "mean_lambda2", "{:.3g}"),
     ("Least separation", "min_separation", "{:.2f} m"),

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from multiexplore_ros.core.team import Role
 from multiexplore_ros.core.world.world import World
+from multiexplore_ros.formats._growth import read_growth
 from multiexplore_ros.formats.flight_log import Flight
 from multiexplore_ros.report import colours, story
+from multiexplore_ros.report._found import timed_boxes
 from multiexplore_ros.report.page import pack
 from multiexplore_ros.report.scenery import ceiling_height, drawn_boxes
 
@@ -53,6 +55,20 @@ def replay_data(flight: Flight, codes: NDArray[np.uint8]) -> dict[str, Any]:
         "links": _links(flight, worlds, frames, codes),
         "linkColours": [colours.to_hex(colours.link_colour(weight)) for weight in shade_weights],
         **_maps(worlds),
+        "found": _found(flight),
+    }
+
+
+def _found(flight: Flight) -> dict[str, Any] | None:
+    if (growth := read_growth(flight.folder)) is None:
+        return None
+    times, boxes = timed_boxes(growth, MAX_BOXES)
+    stages, counts = np.unique(times, return_counts=True)
+    return {
+        "times": stages.tolist(),
+        "counts": counts.cumsum().tolist(),
+        "boxes": pack(boxes),
+        "colour": colours.SEEN,
     }
 
 

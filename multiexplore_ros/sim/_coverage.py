@@ -53,7 +53,8 @@ class Coverage:
             return np.asarray(roomy & np.isin(parts, parts[tuple(cells.T)]))
 
         self._flyable = joined_to_a_start(clearance + SPARE)
-        self._hidden = ~ndimage.maximum_filter(joined_to_a_start(1e-6), 5) & (not scenario.known)
+        self._open = joined_to_a_start(1e-6)
+        self._hidden = ~ndimage.maximum_filter(self._open, 5) & (not scenario.known)
         self._maps: dict[int, Voxels] = {}
         for axis, (low, high) in enumerate(zip(*scenario.explore or ((), ()), strict=True)):
             centres = world.low[axis] + size * (np.arange(shape[axis]) + 0.5)
@@ -95,8 +96,8 @@ class Coverage:
         return marks
 
     def growth(self) -> Growth:
-        times = np.sort(np.where(self._flyable, self._free_at, np.inf), axis=2)
-        middle = np.maximum(self._flyable.sum(axis=2, keepdims=True) - 1, 0) // 2
+        times = np.sort(np.where(self._open, self._free_at, np.inf), axis=2)
+        middle = np.maximum(self._open.sum(axis=2, keepdims=True) - 1, 0) // 2
         free_at = np.take_along_axis(times, middle, axis=2)[..., 0]
         solid_at = np.where(self._solid, self._solid_at, np.float32(np.inf))
         return Growth(np.array(self._corner), self._size, free_at, solid_at)

@@ -6,7 +6,7 @@ Each depends on its kind, its number and the size of its team alone.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from random import Random
 from typing import Any, NamedTuple
 
@@ -74,7 +74,7 @@ def _wall(axis: int, at: float, first: float, last: float, low: float, high: flo
     return [a[axis], a[1 - axis], low], [b[axis], b[1 - axis], high]
 
 
-def _tree(random: Random, cells: list[Cell], trail: list[Cell]) -> set[frozenset[Cell]]:
+def _tree(random: Random, cells: Sequence[Cell], trail: list[Cell]) -> set[frozenset[Cell]]:
     """Pairs of neighbours that join all the cells, by a random walk that goes on from `trail`."""
     joined, seen = {frozenset(pair) for pair in itertools.pairwise(trail)}, set(trail)
     while trail:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 ASSEMBLY_TIMEOUT = 30.0  # s
 ASSEMBLY_FADES = 20  # mean lengths of a fade more
-MAP_STEPS = 50  # between the maps that are logged
+MAP_STEPS = 25  # between the maps that are logged
 COMMAND_STEPS = 12  # between repeats of a command
 _LABELS = [role.label for role in Role]
 
@@ -153,6 +153,7 @@ class Simulation:
             if still or not self._sortie or now > self._assembled_at + operator.SETTLING_TIME:
                 swarm.command(Command.START)
                 self.mission.begin(now)
+                self._note_maps(swarm.living)
                 for planner in swarm.planners if scenario.explore else ():
                     planner.explore(scenario.explore)
             return

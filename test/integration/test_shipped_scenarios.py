@@ -40,6 +40,11 @@ def test_the_mission_finishes(name, tmp_path):
     fly(name, tmp_path)
 
 
+def test_the_floor_is_explored_and_its_locked_store_stays_unknown(tmp_path):
+    statistics = fly("explore", tmp_path).summary["statistics"]
+    assert statistics["false_obstacles"] < 0.002 and statistics["false_free"] == 0
+
+
 def test_the_relay_station_stays_put_and_connected(tmp_path):
     flight = fly("relay", tmp_path)
     station = flight.positions[:, 0]

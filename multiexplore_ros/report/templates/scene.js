@@ -18,9 +18,8 @@ class Scene {
     const positions = positionsAt(viewer.time);
     const following = element("follow").checked;
     if (following) this.centreOn(viewer.chosen === null ? positions : [positions[viewer.chosen]]);
-    const map = flight.maps.findLast((m, k) => k === 0 || m.time <= viewer.time);
     const density = this.moving || following ? 1 : 2;
-    solids.update(camera, map.boxes, Number(element("cut").value), density);
+    solids.update(camera, ...this.obstacles(), Number(element("cut").value), density);
     this.spots = positions.map((position) => camera.project(position));
 
     this.drawGeofence(context);
@@ -30,6 +29,17 @@ class Scene {
     if (element("show-links").checked) this.drawLinks(context, frame);
     this.drawRobots(context, frame, positions);
     this.drawAxes(context);
+  }
+
+  /** Boxes, and how many of them to draw: what the team has found so far, or the true map. */
+  obstacles() {
+    const { found, maps } = flight;
+    if (found && !element("show-truth").checked) {
+      const begun = viewer.time >= found.times[0];
+      return [found.boxes, begun ? found.counts[indexAt(found.times, viewer.time)] : 0];
+    }
+    const { boxes } = maps.findLast((m, k) => k === 0 || m.time <= viewer.time);
+    return [boxes, boxes.length / 6];
   }
 
   centreOn(positions) {

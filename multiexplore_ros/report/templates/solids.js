@@ -2,8 +2,9 @@
 // station, and sorting cannot order a long wall against small boxes.
 
 const FACE_LIGHT = [0.8, 0.9, 1.05]; // of faces that look along x, y and z
-const FLOOR_TINT = [222, 226, 231];
-const ROOF_TINT = [176, 190, 208];
+const SOLID_TINTS = [[222, 226, 231], [176, 190, 208]]; // at the floor, and at the roof
+const SEEN_TINTS = Array(2).fill(
+  [1, 3, 5].map((k) => parseInt(flight.found?.colour.slice(k, k + 2), 16) / FACE_LIGHT[2]));
 const OUTLINED_UP_TO = 600; // boxes
 
 class Solids {
@@ -11,10 +12,10 @@ class Solids {
     this.canvas = document.createElement("canvas");
   }
 
-  /** Draw `boxes` (six numbers each) up to the height `cut`, unless that is drawn already. */
-  update(camera, boxes, cut, density) {
+  /** Draw `count` boxes (six numbers each) up to the height `cut`, unless they are drawn already. */
+  update(camera, boxes, count, cut, density) {
     const { yaw, pitch, scale, centre, width, height } = camera;
-    const key = [yaw, pitch, scale, centre, width, height, cut, density].join();
+    const key = [yaw, pitch, scale, centre, width, height, count, cut, density].join();
     if (key === this.key && boxes === this.boxes) return;
     Object.assign(this, { key, boxes, density });
     this.clear(Math.ceil(width * density), Math.ceil(height * density));
@@ -25,11 +26,13 @@ class Solids {
       scale * density * camera.right[axis], -scale * density * camera.up[axis], camera.toViewer[axis],
     ]);
     const [floor, span] = [camera.bounds[0][2], camera.bounds[1][2] - camera.bounds[0][2]];
-    const outline = boxes.length <= 6 * OUTLINED_UP_TO ? 0.7 * density : 0;
+    const isFound = boxes === flight.found?.boxes;
+    const outline = !isFound && count <= OUTLINED_UP_TO ? 0.7 * density : 0;
     const [size, corner] = [[0, 0, 0], [0, 0, 0]];
-    for (let b = 0; b < boxes.length; b += 6) {
+    for (let b = 0; b < 6 * count; b += 6) {
       if (boxes[b + 2] >= cut) continue;
       for (let axis = 0; axis < 3; axis++) size[axis] = boxes[b + 3 + axis] - boxes[b + axis];
+      const tints = isFound && size[2] === 0 ? SEEN_TINTS : SOLID_TINTS;
       size[2] = Math.min(size[2], cut - boxes[b + 2]);
       for (let axis = 0; axis < 3; axis++) {
         const [first, second] = axis === 2 ? [0, 1] : [1 - axis, 2];
@@ -41,7 +44,7 @@ class Solids {
         const level = (boxes[b + 2] + (axis === 2 ? size[2] : 0) - floor) / span;
         const rise = axis === 2 ? 0 : size[2] / span;
         this.fill(corner, steps[first], size[first], steps[second], size[second],
-          FACE_LIGHT[axis], level, rise, outline);
+          FACE_LIGHT[axis], level, rise, outline, tints);
       }
     }
     this.canvas.getContext("2d").putImageData(this.image, 0, 0);
@@ -58,7 +61,7 @@ class Solids {
   }
 
   /** Fill the face corner + u · a · first + v · b · second, for u and v from 0 to 1. */
-  fill(corner, first, a, second, b, light, level, rise, outline) {
+  fill(corner, first, a, second, b, light, level, rise, outline, [bottomTint, topTint]) {
     const { width, height, data } = this.image;
     const ux = a * first[0], uy = a * first[1], vx = b * second[0], vy = b * second[1];
     const area = ux * vy - uy * vx;
@@ -88,7 +91,7 @@ class Solids {
         const onEdge = u < uEdge || u > 1 - uEdge || v < vEdge || v > 1 - vEdge;
         const shade = onEdge ? 0.68 : light, share = clamp(level + v * rise, 0, 1);
         for (let k = 0; k < 3; k++) {
-          data[4 * pixel + k] = shade * (FLOOR_TINT[k] + share * (ROOF_TINT[k] - FLOOR_TINT[k]));
+          data[4 * pixel + k] = shade * (bottomTint[k] + share * (topTint[k] - bottomTint[k]));
         }
         data[4 * pixel + 3] = 255;
       }
