@@ -41,7 +41,6 @@ robots:  # the order gives the robots their ids
       # Under motion capture, leave out the origin and add:
       # pose_source: topic
       # mocap_topic: /vicon/uav1/uav1
-      # world_frame: vicon
     targets:  # optional: `multiexplore target` gives more in flight
       - {id: behind_shed, position: [28, 10, 5], dwell: 5}
   - name: uav2

@@ -13,17 +13,22 @@ VELOCITY_LAG = 0.04  # s, the time constant of the velocity estimate
 HIDDEN_DRIFT = 0.4  # m/s at which a hidden vehicle may stray from its predicted track
 REACQUIRE_TIME = 3.0  # s without a good sample, after which a body may be anywhere
 MAX_REACH = 200.0  # m from the origin; no capture volume is larger
+_AT_ORIGIN = 0.02  # m; metres that are read as millimetres put a whole hall inside it
 STAMP_TRUST = 0.1  # s by which stamps and receipt times may disagree about an interval
 
 
 class MocapTracker:
     """`pose` is the last good sample, and `problem` says why the latest one was not good."""
 
-    def __init__(self, scale: float, jump: float, follow_jumps: bool = False) -> None:
+    def __init__(
+        self, scale: float, jump: float, follow_jumps: bool = False, exact: bool = False
+    ) -> None:
         """`scale` is in metres per unit, and `jump` in m off the predicted track.
 
-        `follow_jumps` is for an estimate by which the vehicle flies, right or wrong.
+        `follow_jumps` is for an estimate by which the vehicle flies, right or wrong. An `exact`
+        source, a simulator, hides no body and has no noise.
         """
+        self._exact = exact
         self._scale, self._jump, self._follows = scale, jump, follow_jumps
         self.jumped = ZERO  # the sum of the jumps that `pose` has made
         self._refused: Vec | None = None  # the latest sample, if it was off the track
@@ -72,10 +77,17 @@ class MocapTracker:
         reach = math.hypot(*raw) * self._scale
         if not math.isfinite(reach) or not (position_only or is_rotation(orientation)):
             return "the body is hidden"
+        if self._exact:
+            return ""
         if raw == ZERO and orientation == IDENTITY:
             return "the body is hidden"
         if reach > MAX_REACH:
             return f"it is {reach:.0f} m away; for millimetres, set vehicle.mocap_scale to 0.001"
+        if self.pose is None and self._scale < 1 and reach < _AT_ORIGIN:
+            return (
+                f"at {self._scale:g} m per unit it is {1000 * reach:.1f} mm from the origin. If "
+                "the driver sends metres, leave vehicle.mocap_scale out; if not, move the vehicle"
+            )
         if repeated:
             return "the position repeats exactly, as a hidden body's does"
         return ""

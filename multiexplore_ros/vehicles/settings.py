@@ -9,7 +9,7 @@ from multiexplore_ros.core.declaration import SettingError, accept_all, declare
 from multiexplore_ros.core.vectors import Vec
 
 KINDS = ("generic", "px4", "crazyswarm2")
-POSE_SOURCES = ("vehicle", "topic", "tf")
+POSE_SOURCES = ("vehicle", "topic", "tf", "vicon_position")
 _ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
@@ -97,11 +97,15 @@ class VehicleSettings:
     )
     pose_source: str = declare(
         "vehicle",
-        "The vehicle's own estimate, or motion capture from a PoseStamped topic or from TF",
+        "The vehicle's own estimate, or motion capture: a PoseStamped topic, TF, or a topic of "
+        "vicon_receiver/Position",
         choices=POSE_SOURCES,
     )
-    mocap_topic: str = declare("pose", "Motion capture: the PoseStamped topic")
-    mocap_frame: str = declare("", "Motion capture: the body's TF frame; the robot's name if empty")
+    mocap_topic: str = declare("pose", "Motion capture: the topic")
+    mocap_frame: str = declare(
+        "",
+        "Motion capture: the body's TF frame. If empty, the robot's name; a Crazyflie's NAME_mocap",
+    )
     mocap_scale: float = declare(1.0, "Motion capture: metres per unit; 0.001 for mm", "", 1e-4, 10)
     mocap_jump: float = declare(
         0.25, "Motion capture: a pose this far from the prediction is refused", "m", 0.01, 10
@@ -113,6 +117,9 @@ class VehicleSettings:
     mocap_up: str = declare(
         "z", "Motion capture: its axis that points up; with y, its −z is north", choices=("z", "y")
     )
+    backend: str = declare(
+        "radio", "Crazyswarm2: `sim` if its server runs with backend:=sim", choices=("radio", "sim")
+    )
 
     def __post_init__(self) -> None:
         accept_all(self)
@@ -120,6 +127,12 @@ class VehicleSettings:
             raise SettingError("namespace", f"{self.namespace!r} is not a ROS name")
         if not _ROS_NAME.fullmatch(self.mocap_topic):
             raise SettingError("mocap_topic", f"{self.mocap_topic!r} is not a ROS name")
+        if self.backend == "sim" and self.uses_mocap:
+            raise SettingError(
+                "pose_source", "must be `vehicle`: a simulation has no motion capture"
+            )
+        if self.pose_source == "vicon_position" and self.mocap_scale not in (1, 0.001):
+            raise SettingError("mocap_scale", "vicon_receiver/Position is always in millimetres")
         if self.needs_feed and any(self.origin):
             raise SettingError(
                 "origin_" + next(a for a, value in zip("xyz", self.origin, strict=True) if value),

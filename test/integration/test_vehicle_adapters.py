@@ -10,7 +10,17 @@ pytest.importorskip("support.stand_ins", reason="needs ROS")
 
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import BatteryState
-from support.stand_ins import Autopilot, Crazyflie, Mocap, Tracker, read
+from support.outside_messages import provide
+from support.stand_ins import (
+    Autopilot,
+    Crazyflie,
+    Mocap,
+    MocapOnTf,
+    SimulatedCrazyflie,
+    Tracker,
+    ViconHumble,
+    read,
+)
 from support.stand_ins.solo import CRAZYFLIE, PX4, PX4_MOCAP, at_start, builder, fly
 
 from multiexplore_ros.core.errors import InputError
@@ -230,16 +240,89 @@ def test_a_crazyflie_does_not_arm_until_its_estimate_agrees_with_motion_capture(
     hangar.await_ready()
 
 
-def test_a_crazyflie_is_told_that_setpoints_have_ended_before_it_lands(build):
+def test_a_crazyflies_motors_run_until_it_stands(build):
     hangar = build(CRAZYFLIE)
     crazyflie = hangar.add(Crazyflie)
     hangar.launch()
     assert at_start(hangar)
     hangar.land()
-    assert crazyflie.calls == ["arm", "notify_setpoints_stop", "land", "arm"]
+    assert crazyflie.calls == ["arm", "notify_setpoints_stop", "arm"]
+    assert not crazyflie.stopped_in_the_air
     assert hangar.fastest_descent() < 0.7
     hangar.run(4)
     assert hangar.crews[0].phase == Phase.LANDED
+
+
+@pytest.mark.parametrize("error", [-1.0, 1.0])
+def test_a_crazyflie_whose_estimate_has_left_motion_capture_comes_down_softly(build, error):
+    keys = {"pose_source": "topic", "mocap_topic": "/vicon/cf"}
+    hangar, crazyflie, _ = fly(build, Crazyflie, CRAZYFLIE | keys)
+    crazyflie.estimate_error = np.array([0, 0, error])
+    hangar.reach(Phase.LANDED, 10)
+    assert hangar.physics.on_ground[0] and not crazyflie.stopped_in_the_air
+    assert hangar.fastest_descent() < 0.9
+
+
+CRAZYFLIE_TF = CRAZYFLIE | {"pose_source": "tf", "world_frame": "mocap"}
+
+
+def test_a_crazyflie_on_tf_is_checked_against_motion_capture_not_against_itself(build):
+    hangar = build(CRAZYFLIE_TF)
+    crazyflie = hangar.add(Crazyflie, tf=True)
+    assert "'uav1_mocap' is hidden" in refusal(hangar)
+    hangar.add(MocapOnTf)
+    crazyflie.estimate_error = 0.2
+    assert "m from motion capture" in refusal(hangar)
+    crazyflie.estimate_error = 0.0
+    assert at_start(hangar.launch())
+
+
+def test_a_crazyflies_own_frame_is_no_motion_capture(build):
+    hangar = build(CRAZYFLIE | {"pose_source": "tf", "mocap_frame": "uav1"})
+    hangar.add(Crazyflie, tf=True)
+    assert "own estimate" in refusal(hangar)
+
+
+def test_crazyswarms_simulation_is_flown_twice(build):
+    hangar = build(CRAZYFLIE | {"backend": "sim"})
+    hangar.add(SimulatedCrazyflie)
+    for _ in range(2):
+        hangar.until(lambda: hangar.command(Command.START).accepted, 3)
+        hangar.reach(Phase.MISSION, 10)
+        assert at_start(hangar)
+        hangar.command_all(Command.LAND)
+        hangar.reach(Phase.LANDED, 10)
+        assert hangar.physics.on_ground[0] and hangar.fastest_descent() < 0.7
+
+
+def test_crazyswarms_simulation_is_recognised(build):
+    provide("tf2_msgs")
+    hangar = build(CRAZYFLIE)
+    hangar.add(SimulatedCrazyflie)
+    assert "set vehicle.backend to sim" in refusal(hangar)
+
+
+def test_an_identity_on_tf_is_not_given_to_px4_as_its_heading(build):
+    hangar = build(PX4_MOCAP | {"pose_source": "tf", "world_frame": "mocap"})
+    hangar.add(MocapOnTf, suffix="")
+    autopilot = hangar.add(Autopilot, gps=False)
+    autopilot.heading = 0.0  # north
+    assert at_start(hangar.launch()) and np.isnan(autopilot.vision.q).all()
+
+
+def test_the_vicon_receiver_for_humble_is_flown_by(build):
+    hangar = build({"pose_source": "vicon_position", "mocap_topic": "/vicon/uav1/uav1"})
+    vicon, _ = hangar.add(ViconHumble), hangar.add(Tracker, odometry=False)
+    assert at_start(hangar.launch())
+    vicon.hidden = True
+    hangar.until(lambda: "hidden" in hangar.crews[0].reason, 0.5)
+
+
+def test_metres_read_as_millimetres_are_refused_although_the_origin_is_by_the_pad(build):
+    hangar = build({"pose_source": "topic", "mocap_scale": 0.001, "origin_x": 2, "origin_y": 3})
+    hangar.add(Mocap).offset -= (1.8, 2.8, 0)
+    hangar.add(Tracker, odometry=False)
+    assert "If the driver sends metres" in refusal(hangar)
 
 
 def test_a_crazyflie_reports_its_battery_a_tumble_and_the_emergency_stop(build):

@@ -31,6 +31,11 @@ DEFINITIONS = {
         "Land.srv": "uint8 group_mask; float32 height; builtin_interfaces/Duration duration",
         "NotifySetpointsStop.srv": "uint8 group_mask; uint32 remain_valid_millisecs",
     },
+    "tf2_msgs": {"TFMessage.msg": "geometry_msgs/TransformStamped[] transforms"},
+    "vicon_receiver": {
+        "Position.msg": "float32 x_trans y_trans z_trans x_rot y_rot z_rot w;"
+        "string segment_name subject_name; int32 frame_number; string translation_type",
+    },
     "px4_msgs": {
         "OffboardControlMode.msg": "uint64 timestamp; bool position velocity acceleration "
         "attitude body_rate thrust_and_torque direct_actuator",

@@ -12,12 +12,19 @@ import multiexplore_ros
 ROOT = Path(__file__).parents[2]
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
-NOT_IN_ROSDEP = {"crazyflie_interfaces", "dask", "distributed", "mujoco", "rosbags"}
+NOT_IN_ROSDEP = {
+    "crazyflie_interfaces",
+    "dask",
+    "distributed",
+    "mujoco",
+    "rosbags",
+    "vicon_receiver",
+}
 SITES_EXTRA = {"collada", "laspy", "PIL", "plyfile", "pypcd4", "pyproj", "trimesh"}
 IMPORTED_AS = {"pillow": "PIL", "pycollada": "collada", "pyyaml": "yaml"}
 WITHOUT_WHEELS = {
     "launch", "launch_ros", "tf2_msgs", "tf2_ros",
-    "crazyflie_interfaces", "octomap_msgs", "px4_msgs",
+    "crazyflie_interfaces", "octomap_msgs", "px4_msgs", "vicon_receiver",
 }  # fmt: skip
 BROUGHT_BY = {
     "ament_index_python": "rclpy",

@@ -7,6 +7,7 @@ import pytest
 from support.outside_messages import DEFINITIONS, fields, provide
 
 SPELLINGS = {"boolean": "bool", "float": "float32", "double": "float64", "sequence<int8>": "int8[]"}
+SPELLINGS["sequence<geometry_msgs/TransformStamped>"] = "geometry_msgs/TransformStamped[]"
 
 
 def spelt(kind):
@@ -19,6 +20,8 @@ def spelt(kind):
 def test_the_definitions_agree_with_the_real_ones_field_by_field(package):
     if importlib.util.find_spec(package) is None or not provide(package):
         pytest.skip(f"needs the real {package}")
+    if importlib.util.find_spec(f"{package}.msg") is None:
+        pytest.skip(f"this branch of {package} has no messages")
     messages = importlib.import_module(f"{package}.msg")
     if package == "px4_msgs" and getattr(messages.BatteryStatus, "MESSAGE_VERSION", 0) != 1:
         pytest.skip("the definitions are those of px4_msgs 1.17, and this one is older")

@@ -29,6 +29,7 @@ _METHODS = [name for name in vars(Vehicle) if not name.startswith("_")]
 _REMEDIES = {
     "px4_msgs": "build the branch of px4_msgs that matches the firmware in this workspace",
     "crazyflie_interfaces": "install Crazyswarm2",
+    "vicon_receiver": "build the humble branch of ros2-vicon-receiver in this workspace",
     "tf2_msgs": "install ros-$ROS_DISTRO-tf2-ros",
     "trajectory_msgs": "install ros-$ROS_DISTRO-trajectory-msgs",
 }

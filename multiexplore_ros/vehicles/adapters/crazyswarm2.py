@@ -6,17 +6,17 @@ import math
 from typing import Any
 
 from crazyflie_interfaces.msg import FullState, Status
-from crazyflie_interfaces.srv import Arm, Land, NotifySetpointsStop
+from crazyflie_interfaces.srv import Arm, NotifySetpointsStop
 from geometry_msgs.msg import PoseStamped
-from rclpy.duration import Duration
 from std_srvs.srv import Empty
 
 from multiexplore_ros.core.vectors import Floats
-from multiexplore_ros.vehicles._touchdown import FRESH_POSE, Stillness
+from multiexplore_ros.core.world.world import as_vec
+from multiexplore_ros.vehicles._touchdown import FRESH_POSE, Lowering
 from multiexplore_ros.vehicles.adapters._turning import Turning
 from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link, put, xyz, xyzw
 from multiexplore_ros.vehicles.adapters.poses import MocapSource
-from multiexplore_ros.vehicles.base import Control, Every, Order, VehicleState
+from multiexplore_ros.vehicles.base import Control, Every, Order, Pose, VehicleState
 from multiexplore_ros.vehicles.frames import from_yaw
 from multiexplore_ros.vehicles.mocap import MocapTracker
 
@@ -25,12 +25,6 @@ LOW_POWER, SHUTDOWN = 3, 4  # Status.pm_state
 EMPTY_CELL, FULL_CELL = 3.0, 4.2  # V
 STATUS_TIMEOUT = 3.5  # s; the server's default rate is 1 Hz
 RETRY_PERIOD = 0.5  # s
-SHORTEST_LANDING = 1.0  # s
-SETTLING_TIME = 0.5  # s between the planned end of a landing and disarming
-_OVERSHOOT = 0.3  # m below the ground at which a landing aims: the motors stop where it ends
-_SUNK = 0.04  # m below the expected ground, which shows that the ground is lower
-_STRETCH = 1.5  # of the duration, since the firmware starts and ends a landing slowly
-_STILL_TIME = 0.3  # s at one height, before disarming
 _FLIGHT_ALLOWANCE = 3.0  # × mocap_agreement
 _SKEW = 0.15  # s by which the estimate and motion capture may be apart in time
 
@@ -65,11 +59,23 @@ class _Request:
 
 
 class CrazyswarmVehicle:
-    """The firmware cuts the motors 2 s after the last setpoint, so none is adopted in the air."""
+    """The firmware cuts the motors 2 s after the last setpoint, so none is adopted in the air.
+
+    It lands on setpoints too. The firmware's own landing is heard only after
+    `notify_setpoints_stop`, and from that call until the next the motors stand still.
+    """
 
     def __init__(self, link: Link) -> None:
-        self._node = link.node
-        self._source = MocapSource(link, "" if link.settings.uses_mocap else link.resolve("pose"))
+        self._node, settings = link.node, link.settings
+        self._simulated = settings.backend == "sim"  # it has no status and no arming
+        self._own_frame = link.resolve("pose").split("/")[-2]  # of its estimate, on TF
+        if self._simulated:
+            self._source = MocapSource(link, body=self._own_frame)
+        elif settings.uses_mocap:
+            self._source = MocapSource(link, body=f"{self._own_frame}_mocap")
+        else:
+            self._source = MocapSource(link, link.resolve("pose"))
+        self._unchecked = settings.pose_source == "tf" and self._source.body == self._own_frame
         hint = "enable it under firmware_logging"
         self._estimate, self._agreement = None, link.settings.mocap_agreement
         self._onboard, self._clock = MocapTracker(1.0, link.settings.mocap_jump, True), link.clock
@@ -81,21 +87,23 @@ class CrazyswarmVehicle:
         )
         self._arm, self._disarm = _Request(link, Arm, "arm"), _Request(link, Arm, "arm")
         self._notify = _Request(link, NotifySetpointsStop, "notify_setpoints_stop")
-        self._land = _Request(link, Land, "land")
         self._emergency = _Request(link, Empty, "emergency")
         self._message, self._pace = FullState(), Every(1 / link.settings.setpoint_rate)
         self._heading, self._turning = self._source.heading(), Turning()
         self._order = Order.NONE
-        self._ground = self._aim = self._duration = self._speed = 0.0
-        self._stillness = Stillness()
-        self._down_at, self._disarmed_at = math.inf, -math.inf
+        self._last: Floats | None = None  # the setpoint last sent
+        self._lowering: Lowering | None = None
+        self._by_estimate, self._disarmed_at = False, -math.inf
         self._services_found = self._strayed = False
 
     def update(self, now: float) -> VehicleState:
         status = self._status.message
-        flags = 0 if status is None else status.supervisor_info
+        flags = CAN_FLY * self._simulated if status is None else status.supervisor_info
         self._carry_on(now, flags)
-        if status is None:
+        silence = "" if self._simulated else self._status.silence(now, STATUS_TIMEOUT)
+        if silence.startswith("nobody") and self._notify.ready and not self._arm.ready:
+            silence += " For Crazyswarm2's `backend:=sim`, set vehicle.backend to sim"
+        if status is None and not self._simulated:
             control = Control.UNKNOWN
         elif self._order in (Order.FOLLOW, Order.LAND):
             control = self._order.control
@@ -107,7 +115,7 @@ class CrazyswarmVehicle:
             control,
             self._source.pose,
             self._source.problem(now),
-            self._status.silence(now, STATUS_TIMEOUT) or _mishap(flags) or self._not_ready(now),
+            silence or _mishap(flags) or self._not_ready(now),
             _mishap(flags) or self._detail(control),
             math.nan if status is None else _charge(status),
             jumped=self._source.jumped if self._estimate is None else self._onboard.jumped,
@@ -118,11 +126,14 @@ class CrazyswarmVehicle:
     def engage(self, now: float) -> None:
         self._arm.forget()
         self._turning.forget()
-        self._order, self._heading = Order.ENGAGE, self._source.heading()
+        self._order, self._heading, self._last = Order.ENGAGE, self._source.heading(), None
 
     def follow(self, now: float, setpoint: Floats) -> None:
-        if self._order != Order.FOLLOW or not self._pace.due(now):
-            return
+        if self._order == Order.FOLLOW and self._pace.due(now):
+            self._send(now, setpoint.copy())
+
+    def _send(self, now: float, setpoint: Floats) -> None:
+        self._last = setpoint
         message, turning = self._message, self._turning.at(now)
         heading = self._heading if turning is None else from_yaw(turning[0])
         position, velocity, acceleration, heading = self._source.localise(setpoint, heading)
@@ -143,11 +154,14 @@ class CrazyswarmVehicle:
             return
         for request in (self._notify, self._disarm):
             request.forget()
-        self._speed, self._stillness = speed, Stillness()
-        self._aim_below(ground)
-        if self._order == Order.ENGAGE:  # it never left the ground
-            self._down_at, self._ground = now, -math.inf
-        self._order = Order.LAND
+        self._order, self._lowering = Order.LAND, None
+        if self._last is not None:  # or else it never left the ground
+            own, captured = self._onboard.pose, self._source.pose
+            self._by_estimate = _is_fresh(own, now) and _is_fresh(captured, now)
+            if own and captured and self._by_estimate:
+                ground += own.position[2] - captured.position[2]
+            flies_by = self._by_estimate or self._estimate is None
+            self._lowering = Lowering(now, as_vec(self._last[0]), ground, speed, flies_by)
         self._descend(now)
 
     def stop(self, now: float) -> None:
@@ -157,7 +171,7 @@ class CrazyswarmVehicle:
 
     def _carry_on(self, now: float, flags: int) -> None:
         if self._order == Order.ENGAGE:
-            if self._arm.answered(now, arm=True) and flags & CAN_FLY:
+            if self._simulated or (self._arm.answered(now, arm=True) and flags & CAN_FLY):
                 self._order = Order.FOLLOW
         elif self._order == Order.FOLLOW and not flags & CAN_FLY:
             self._order = Order.NONE
@@ -172,32 +186,26 @@ class CrazyswarmVehicle:
             self._clock(), 0.0, xyz(pose.position), xyzw(pose.orientation), placement
         )
 
-    def _aim_below(self, ground: float) -> None:
-        pose = self._source.pose
-        x, y, z = (0.0, 0.0, ground) if pose is None else pose.position
-        self._ground, self._down_at = ground, math.inf
-        self._aim = self._source.placement.inverse().point((x, y, ground - _OVERSHOOT))[2]
-        self._duration = max(_STRETCH * (z - ground + _OVERSHOOT) / self._speed, SHORTEST_LANDING)
-        self._land.forget()
-
     def _descend(self, now: float) -> None:
-        """The firmware ignores a landing until it has been told that the setpoints have ended."""
-        pose = self._source.pose
-        seen = pose if pose is not None and now - pose.received < FRESH_POSE else None
-        still = self._stillness.lasted(now, seen) > _STILL_TIME
-        if seen is not None and seen.position[2] < self._ground - _SUNK:
-            self._aim_below(seen.position[2] - _OVERSHOOT)
-        if self._down_at == math.inf:
-            duration = Duration(seconds=self._duration).to_msg()
-            if self._notify.answered(now) and self._land.answered(
-                now, height=self._aim, duration=duration
-            ):
-                self._down_at = now + self._duration + SETTLING_TIME
-        elif now >= self._down_at and (still or seen is None):
-            if self._disarm.answered(now, arm=False):
-                self._order, self._disarmed_at = Order.NONE, now
+        """Setpoints are in terms of the estimate on board, which drifts without motion capture."""
+        pose, lowering = self._source.pose, self._lowering
+        if lowering is not None and not lowering.standing:
+            if self._by_estimate and _is_fresh(pose, now):
+                pose = self._onboard.pose
+            elif self._by_estimate:
+                pose = None
+            self._send(now, lowering.step(now, pose))
+        elif self._notify.answered(now) and (
+            self._simulated or self._disarm.answered(now, arm=False)
+        ):
+            self._order, self._disarmed_at = Order.NONE, now
 
     def _not_ready(self, now: float) -> str:
+        if self._unchecked:
+            return (
+                f"the frame {self._own_frame!r} is the Crazyflie's own estimate, not motion "
+                "capture: leave vehicle.mocap_frame out"
+            )
         if self._order == Order.NONE:
             return self._missing_service() or self._unfused(now)
         return self._unfused(now) if self._order == Order.FOLLOW else ""
@@ -221,7 +229,7 @@ class CrazyswarmVehicle:
 
     def _missing_service(self) -> str:
         if not self._services_found:
-            for request in (self._arm, self._notify, self._land, self._emergency):
+            for request in (self._notify, self._emergency, *[self._arm] * (not self._simulated)):
                 if not request.ready:
                     return f"the service {request.name} is missing"
             self._services_found = True
@@ -231,6 +239,10 @@ class CrazyswarmVehicle:
         if self._order == Order.ENGAGE:
             return "waiting for the Crazyflie to arm"
         return "someone else flies the Crazyflie" if control == Control.OTHER else ""
+
+
+def _is_fresh(pose: Pose | None, now: float) -> bool:
+    return pose is not None and now - pose.received < FRESH_POSE
 
 
 def _mishap(flags: int) -> str:

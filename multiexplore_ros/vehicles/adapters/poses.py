@@ -14,6 +14,7 @@ from multiexplore_ros.core.vectors import ZERO, Floats, Vec
 from multiexplore_ros.vehicles.adapters.link import Input, Link, xyz, xyzw
 from multiexplore_ros.vehicles.base import Pose, Quaternion
 from multiexplore_ros.vehicles.frames import (
+    IDENTITY,
     MAP,
     Placement,
     from_yaw,
@@ -25,6 +26,7 @@ from multiexplore_ros.vehicles.frames import (
 from multiexplore_ros.vehicles.mocap import MocapTracker
 
 QUIET = 0.2  # s without a message, after which the topic is blamed and not its content
+_NO_ORIENTATION = (math.nan,) * 4
 MAX_REACH, MAX_SPEED = 1e6, 100.0  # m, m/s
 
 
@@ -123,22 +125,36 @@ class MocapSource(PoseSource):
     """Poses without a velocity, none of which is trusted. `on_pose` gets each good one."""
 
     def __init__(
-        self, link: Link, topic: str = "", on_pose: Callable[[Pose], None] | None = None
+        self,
+        link: Link,
+        topic: str = "",
+        on_pose: Callable[[Pose], None] | None = None,
+        body: str = "",
     ) -> None:
-        """`topic` replaces the source that the settings name by the vehicle's own estimate."""
+        """`topic` replaces the source that the settings name by the vehicle's own estimate.
+
+        `body` is the TF frame, unless the settings name one.
+        """
         super().__init__(link)
         settings = link.settings
-        self._tracker = MocapTracker(settings.mocap_scale, settings.mocap_jump, bool(topic))
-        self._on_pose, self._y_up = on_pose, settings.mocap_up == "y" and not topic
-        self._body = (settings.mocap_frame or link.name).lstrip("/")
+        self._simulated = settings.backend == "sim" and bool(body)
+        scale = 0.001 if settings.pose_source == "vicon_position" else settings.mocap_scale
+        own = bool(topic) or self._simulated
+        self._tracker = MocapTracker(scale, settings.mocap_jump, own, exact=self._simulated)
+        self._on_pose, self._y_up = on_pose, settings.mocap_up == "y" and not own
+        self.body = (settings.mocap_frame or body or link.name).lstrip("/")
         self._body_seen = -math.inf
-        if settings.pose_source == "tf":
+        topic = topic or link.in_robot(settings.mocap_topic)
+        if settings.pose_source == "tf" or self._simulated:
             from tf2_msgs.msg import TFMessage
 
             # Read directly: a tf2 buffer would drop the NaN quaternions of position-only bodies.
             self._input = Input(link, TFMessage, "/tf", self._take_transforms, depth=100)
+        elif settings.pose_source == "vicon_position":
+            from vicon_receiver.msg import Position
+
+            self._input = Input(link, Position, topic, self._take_position)
         else:
-            topic = topic or link.in_robot(settings.mocap_topic)
             self._input = Input(link, PoseStamped, topic, self._take_pose)
 
     @property
@@ -147,23 +163,33 @@ class MocapSource(PoseSource):
 
     def problem(self, now: float) -> str:
         if now - self._body_seen > QUIET:
-            self._refusal = f"the body {self._body!r} is hidden, or has another name"
-        return super().problem(now)
+            self._refusal = f"the body {self.body!r} is hidden, or has another name"
+        problem = super().problem(now)
+        if "vicon_receiver/msg/Position, not" in problem:
+            problem += ": set vehicle.pose_source to vicon_position"
+        return problem
 
     def _take_pose(self, message: PoseStamped) -> None:
-        self._take(message.header, message.pose.position, message.pose.orientation)
+        self._take(message.header, xyz(message.pose.position), xyzw(message.pose.orientation))
+
+    def _take_position(self, message: Any) -> None:
+        position = (message.x_trans, message.y_trans, message.z_trans)
+        self._take(None, position, (message.x_rot, message.y_rot, message.z_rot, message.w))
 
     def _take_transforms(self, message: Any) -> None:
+        """motion_capture_tracking puts an exact identity on TF where it has no orientation."""
         for item in message.transforms:
-            if item.child_frame_id.lstrip("/") == self._body:
-                self._take(item.header, item.transform.translation, item.transform.rotation)
+            if item.child_frame_id.lstrip("/") == self.body:
+                position, turn = xyz(item.transform.translation), xyzw(item.transform.rotation)
+                made_up = turn == IDENTITY and position != ZERO and not self._simulated
+                self._take(item.header, position, _NO_ORIENTATION if made_up else turn)
 
-    def _take(self, header: Any, position: Any, orientation: Any) -> None:
+    def _take(self, header: Any, position: Vec, orientation: Quaternion) -> None:
         self._body_seen = now = self._link.clock()
-        if not self._place(header.frame_id):
+        if not self._place(header.frame_id if header else ""):
             return
-        stamp = header.stamp.sec + 1e-9 * header.stamp.nanosec
-        (x, y, z), (i, j, k, w) = xyz(position), xyzw(orientation)
+        stamp = header.stamp.sec + 1e-9 * header.stamp.nanosec if header else now
+        (x, y, z), (i, j, k, w) = position, orientation
         if self._y_up:  # the body's axes are turned with the world's
             y, z, j, k = -z, y, -k, j
         good = self._tracker.take(now, stamp, (x, y, z), (i, j, k, w), self.placement)

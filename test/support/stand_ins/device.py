@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from geometry_msgs.msg import TransformStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from scipy.spatial.transform import Rotation
 from support.hangar import STEP
@@ -63,6 +64,17 @@ class Device:
 def fill(message, values):
     for name, value in zip("xyzw", values, strict=False):
         setattr(message, name, float(value))
+
+
+def transform(parent, child, translation, rotation, now=0.0):
+    from tf2_msgs.msg import TFMessage
+
+    item = TransformStamped(child_frame_id=child)
+    item.header.frame_id = parent
+    item.header.stamp.sec, item.header.stamp.nanosec = divmod(round(now * 1e9), 10**9)
+    fill(item.transform.translation, translation)
+    fill(item.transform.rotation, rotation)
+    return TFMessage(transforms=[item])
 
 
 def read(message):

@@ -1,10 +1,10 @@
-"""A stand-in for a motion-capture driver."""
+"""Stand-ins for motion-capture drivers."""
 
 import math
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
-from support.stand_ins.device import BEST_EFFORT, Device, fill
+from support.stand_ins.device import BEST_EFFORT, Device, fill, transform
 
 
 class Mocap(Device):
@@ -39,3 +39,34 @@ class Mocap(Device):
         elif self._hides == "silent":
             return
         self._publisher.publish(message)
+
+
+class MocapOnTf(Device):
+    """motion_capture_tracking with Crazyswarm2's settings, and one marker: no orientation."""
+
+    def __init__(self, hangar, robot, suffix="_mocap"):
+        super().__init__(hangar, robot)
+        from tf2_msgs.msg import TFMessage
+
+        self._tf, self._body = self.node.create_publisher(TFMessage, "/tf", 10), self.name + suffix
+
+    def step(self, now):
+        self._tf.publish(transform("mocap", self._body, self.position, (0, 0, 0, 1), now))
+
+
+class ViconHumble(Device):
+    """The humble branch of ros2-vicon-receiver: its own message, in millimetres, with no header."""
+
+    def __init__(self, hangar, robot):
+        super().__init__(hangar, robot)
+        from vicon_receiver.msg import Position
+
+        topic = hangar.scenario.robots[robot].vehicle.mocap_topic
+        self._message, self._publisher = Position(), self.node.create_publisher(Position, topic, 10)
+        self.hidden = False
+
+    def step(self, now):
+        names = ("x_trans", "y_trans", "z_trans", "x_rot", "y_rot", "z_rot", "w")
+        for name, value in zip(names, (*1000 * self.position, *self.attitude), strict=True):
+            setattr(self._message, name, 0.0 if self.hidden else float(value))
+        self._publisher.publish(self._message)

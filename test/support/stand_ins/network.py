@@ -93,6 +93,11 @@ def ros_hangar(scenario):
     for kind, package in (("px4", "px4_msgs"), ("crazyswarm2", "crazyflie_interfaces")):
         if kind in kinds:
             provide(package)
+    for vehicle in (robot.vehicle for robot in scenario.robots):
+        if vehicle.pose_source == "tf" or vehicle.backend == "sim":
+            provide("tf2_msgs")
+        elif vehicle.pose_source == "vicon_position":
+            provide("vicon_receiver")
     context = rclpy.Context()
     context.init()
     try:
@@ -106,6 +111,8 @@ def _drain(executor):
     """Within a process, Fast DDS has delivered a message by the time `publish` returns."""
     with contextlib.suppress(TimeoutException):
         while True:
-            handler, _, _ = executor.wait_for_ready_callbacks(timeout_sec=0)
+            handler, entity, _ = executor.wait_for_ready_callbacks(timeout_sec=0)
             handler()
             handler.result()
+            if getattr(entity, "topic_name", "") == "/tf":  # it may have several writers
+                _drain(executor)
