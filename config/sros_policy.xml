@@ -5,7 +5,7 @@
 <policy version="0.2.0">
   <enclaves>
     <enclave path="/drone">
-      <!-- Controllers, planners and mappers. They obey commands, and cannot give any. -->
+      <!-- Controllers, planners, mappers and a recorder. They obey commands, and cannot give any. -->
       <profiles>
         <profile ns="/" node="drone">
           <topics publish="ALLOW" subscribe="ALLOW">
@@ -40,6 +40,12 @@
             <topic>/*/goal</topic>
             <topic>/*/goal_fix</topic>
             <topic>/*/pilot</topic>
+            <topic>/*/path</topic>
+            <topic>/fleet/progress</topic>
+            <topic>/fleet/lambda2</topic>
+            <topic>/fleet/markers/*</topic>
+            <topic>/diagnostics</topic>
+            <topic>/parameter_events</topic>
             <topic>/octomap_binary</topic>
             <topic>/tf_static</topic>
             <topic>/*/odom</topic>
@@ -62,7 +68,6 @@
           <services request="ALLOW">
             <service>/*/arm</service>
             <service>/*/emergency</service>
-            <service>/*/land</service>
             <service>/*/notify_setpoints_stop</service>
           </services>
         </profile>
@@ -92,6 +97,9 @@
           <services request="ALLOW">
             <service>/*/command</service>
             <service>/*/edit_targets</service>
+          </services>
+          <services reply="ALLOW">
+            <service>/rviz*/reset_time</service>
           </services>
           <services request="ALLOW" reply="ALLOW">
             <service>/*_parameters*</service>

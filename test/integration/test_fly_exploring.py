@@ -82,4 +82,8 @@ def test_an_operator_has_a_camera_explore_a_region_and_face_a_heading(tmp_path, 
 
 def drawn(view):
     message = view.latest()
-    return {marker.ns for marker in message.markers if marker.points} if message else set()
+    return (
+        {marker.ns for marker in message.markers if marker.action == marker.ADD}
+        if message
+        else set()
+    )

@@ -3,6 +3,7 @@
 These tests read the policy as DDS would. They do not enforce it: the wheels have no DDS security.
 """
 
+import re
 from fnmatch import fnmatchcase
 from xml.etree import ElementTree
 
@@ -77,6 +78,17 @@ def test_only_a_drone_talks_to_an_autopilot(action, name):
     assert [enclave for enclave in ENCLAVES if allows(enclave, action, name)] == [DRONE]
 
 
+def test_rviz_may_make_every_endpoint_of_our_configuration():
+    """It fails if one is denied. Its view controller always offers `reset_time`."""
+    settings = resource("config", "multiexplore.rviz").read_text(encoding="utf-8")
+    named = set(re.findall(r"Value: (/\S+)", settings))
+    sent = {topics.CLICKED_POINT, topics.CLICKED_POSE}
+    used = [("publish", name) for name in (*sent, "/rosout", "/parameter_events")]
+    used += [("subscribe", name) for name in (*named - sent, "/tf", "/tf_static", "/clock")]
+    used += [("reply", f"/{node}/reset_time") for node in ("rviz", "rviz2")]
+    assert sent < named and [use for use in used if not allows(OPERATOR, *use)] == []
+
+
 @pytest.mark.ros
 def test_running_nodes_use_nothing_that_the_policy_denies(tmp_path):
     from support.swarm import Swarm, write_scenario
@@ -91,7 +103,9 @@ def test_running_nodes_use_nothing_that_the_policy_denies(tmp_path):
     processes = graph.robot(scenario, "uav1") + graph.ground_station(
         scenario, record=tmp_path / "r"
     )
-    enclaves = {"controller": DRONE, "planner": DRONE, "mapper": DRONE, "clicks": OPERATOR}
+    enclaves = dict.fromkeys(("controller", "planner", "mapper"), [DRONE])
+    enclaves |= {"clicks": [OPERATOR], "monitor": [OPERATOR, OBSERVER]}
+    enclaves["recorder"] = [DRONE, OPERATOR, OBSERVER]  # any launch file may start one
     # What each node makes last, or nearly so.
     awaited = {
         "controller": ("reply", "/uav1/command"),
@@ -107,7 +121,8 @@ def test_running_nodes_use_nothing_that_the_policy_denies(tmp_path):
             (process.label, action, name)
             for process in processes
             for action, name in uses(swarm.node, process)
-            if not allows(enclaves.get(process.executable, OBSERVER), action, name)
+            for enclave in enclaves[process.executable]
+            if not allows(enclave, action, name)
         ]
     assert denied == []
 

@@ -152,10 +152,24 @@ def test_obstacle_markers_have_the_maps_volume_and_a_ceiling_of_their_own():
     for marker in markers.world_markers(world, OFFICE):
         if marker.ns in volumes:
             volumes[marker.ns] += (
-                len(marker.points) * marker.scale.x * marker.scale.y * marker.scale.z
+                max(len(marker.points), 1) * marker.scale.x * marker.scale.y * marker.scale.z
             )
     assert sum(volumes.values()) == pytest.approx(world.voxels.count * 0.2**3, rel=0.01)
     assert volumes["obstacles"] < 0.2 * volumes["ceiling"]
+
+
+def test_rviz_can_see_and_click_every_large_box():
+    """Its bounding box of a CUBE_LIST holds the centres alone."""
+    crumbs = np.indices((30, 30, 1)).reshape(3, -1).T * 0.25
+    boxes = [WALL, *np.stack([crumbs, crumbs + 0.1], axis=1)]
+    drawn = markers.world_markers(World(((0, 0, 0), (10, 8, 3)), boxes), OFFICE)
+    lists = [marker for marker in drawn if marker.type == marker.CUBE_LIST]
+    assert lists and all(max(m.scale.x, m.scale.y, m.scale.z) <= 0.1 for m in lists)
+    obstacles = [marker for marker in drawn if marker.ns == "obstacles"]
+    assert sum(max(len(marker.points), 1) for marker in obstacles) == len(boxes)
+    assert len({marker.id for marker in obstacles}) == len(obstacles)
+    (floor,) = (marker for marker in drawn if marker.ns == "floor")
+    assert (floor.type, floor.pose.position.x, floor.scale.x) == (floor.CUBE, 5, 10)
 
 
 @pytest.mark.parametrize(

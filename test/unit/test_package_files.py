@@ -20,6 +20,7 @@ NOT_IN_ROSDEP = {
     "rosbags",
     "vicon_receiver",
 }
+BASELINES = {"pyoctomap"}  # a benchmark says so if it lacks one
 SITES_EXTRA = {"collada", "laspy", "PIL", "plyfile", "pypcd4", "pyproj", "trimesh"}
 IMPORTED_AS = {"pillow": "PIL", "pycollada": "collada", "pyyaml": "yaml"}
 WITHOUT_WHEELS = {
@@ -45,7 +46,7 @@ def imported_packages():
             elif isinstance(node, ast.ImportFrom):
                 names.add(node.module)
     packages = {name.partition(".")[0] for name in names} - sys.stdlib_module_names
-    return {BROUGHT_BY.get(name, name) for name in packages} - {"multiexplore_ros"}
+    return {BROUGHT_BY.get(name, name) for name in packages} - {"multiexplore_ros", *BASELINES}
 
 
 def test_package_xml_declares_every_import():

@@ -61,7 +61,7 @@ def test_gazebo_gets_the_world_and_px4s_environment(px4, tmp_path, monkeypatch):
     (px4 / BUILD / "rootfs").mkdir()
     (px4 / BUILD / "rootfs" / "gz_env.sh").write_text("export PX4_GZ_MODELS=models\n")
     echo = tmp_path / "gz"
-    echo.write_text('#!/bin/sh\necho "$PX4_GZ_MODELS" "$@"\n')
+    echo.write_text('#!/bin/sh\n[ "$1" = --commands ] && echo sim || echo "$PX4_GZ_MODELS" "$@"\n')
     echo.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
 
@@ -75,6 +75,25 @@ def test_gazebo_gets_the_world_and_px4s_environment(px4, tmp_path, monkeypatch):
         assert spec.vehicle.origin == tuple(pose[:3])
         assert instance.environment["GZ_IP"] == "127.0.0.1"
         assert not any(name.endswith("_NOISE") for name in instance.environment)
+
+
+@pytest.mark.parametrize("installed", [True, False])
+def test_the_gz_that_ros_brings_is_shown_the_simulator_or_named(
+    px4, tmp_path, monkeypatch, installed
+):
+    (px4 / BUILD / "rootfs").mkdir()
+    (px4 / BUILD / "rootfs" / "gz_env.sh").touch()
+    sim = 'case "$GZ_CONFIG_PATH" in *:/usr/share/gz) echo sim; esac' * installed
+    (tmp_path / "gz").write_text(f"#!/bin/sh\necho topic\n{sim}\n")
+    (tmp_path / "gz").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    monkeypatch.setenv("GZ_CONFIG_PATH", "/opt/ros/vendored")
+    if installed:
+        paths = {p.environment["GZ_CONFIG_PATH"] for p in swarm(px4).gazebo(window=False)[1]}
+        assert paths == {"/opt/ros/vendored:/usr/share/gz"}
+    else:
+        with pytest.raises(InputError, match="has no command `sim`"):
+            swarm(px4).gazebo(window=False)
 
 
 def test_an_airframe_cannot_make_px4_wait_for_a_ground_station(px4):

@@ -22,6 +22,7 @@ from multiexplore_ros.report.scenery import box_edges, ceiling_height, drawn_box
 from multiexplore_ros.vehicles.frames import MAP
 
 MAX_BOXES = 30_000
+_SINGLE_BOXES = 500  # the largest, which get a marker each
 MAX_QUEUED = 500  # targets shown
 LIFETIME = 2  # s: if the monitor dies, rviz must not go on showing a fleet at rest
 _ROLE_COLOURS = {role.label: colour for role, colour in colours.ROLE_COLOURS.items()}
@@ -127,17 +128,26 @@ def _links(
 
 
 def _cubes(space: str, boxes: Floats, colour: str) -> list[Marker]:
-    """A list of cubes has one size, so there is one list for each size."""
-    by_size: dict[tuple[float, ...], list[list[float]]] = {}
-    sizes = np.maximum(boxes[:, 1] - boxes[:, 0], 1e-3).round(3).tolist()
-    for size, centre in zip(sizes, boxes.mean(axis=1).tolist(), strict=True):
-        by_size.setdefault(tuple(size), []).append(centre)
-    markers = []
-    for number, ((x, y, z), centres) in enumerate(by_size.items()):
-        marker = _list(space, Marker.CUBE_LIST, 1.0, centres, colour)
+    """rviz culls a list, also for a click, by its centres alone. So only small boxes go in lists.
+
+    A list has one size, so there is one for each size.
+    """
+    sizes, centres = np.maximum(boxes[:, 1] - boxes[:, 0], 1e-3).round(3), boxes.mean(axis=1)
+    by_size: dict[tuple[float, ...], list[Floats]] = {}
+    sized = []
+    for rank, box in enumerate(np.argsort(-sizes.max(axis=1), kind="stable")):
+        size = tuple(sizes[box].tolist())
+        if rank < _SINGLE_BOXES:
+            sized.append((size, _marker(space, 0, Marker.CUBE, 1.0, colour)))
+            sized[-1][1].pose.position = _point(centres[box])
+        else:
+            by_size.setdefault(size, []).append(centres[box])
+    sized += [
+        (size, _list(space, Marker.CUBE_LIST, 1.0, at, colour)) for size, at in by_size.items()
+    ]
+    for number, ((x, y, z), marker) in enumerate(sized):
         marker.id, marker.scale = number, Vector3(x=x, y=y, z=z)
-        markers.append(marker)
-    return markers
+    return [marker for _, marker in sized]
 
 
 def _list(

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 import shutil
+import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +40,7 @@ _SIH = {
     "PX4_PARAM_EKF2_GYR_NOISE": "0.1",
 }
 _ZURICH = Origin(47.397742, 8.545594, 489.4)  # where SIH flies unless it is told
+_SYSTEM_GZ = "/usr/share/gz"  # where Gazebo's own packages list their commands
 _GAZEBO = {"PX4_SYS_AUTOSTART": "4001", "PX4_SIM_MODEL": "gz_x500", "PX4_GZ_STANDALONE": "1"}
 
 
@@ -90,12 +93,12 @@ class SitlSwarm:
 
     def gazebo(self, window: bool) -> tuple[Scenario, list[Program]]:
         """The fleet file; Gazebo with the scenario's world, and the instances, which await it."""
-        gz = _find("gz", "install Gazebo Harmonic, or use simulator:=sih")
+        gz, plugins = _find_gazebo()
         setup = self._build / "rootfs" / "gz_env.sh"
         if not setup.is_file():
             raise InputError(f"{setup} is missing: build PX4 again, with Gazebo installed")
         world = export_world(self._scenario, self._folder, crop=True)
-        network = {"GZ_IP": "127.0.0.1"} if self._loopback else {}
+        network = plugins | ({"GZ_IP": "127.0.0.1"} if self._loopback else {})
         server = [gz, "sim", "-r", *([] if window else ["-s"]), str(world.path)]
         programs = [Program("gazebo", server, network)]
         for name in self._flyers:
@@ -143,6 +146,22 @@ def _find_build(px4: Path) -> Path:
         if (build / "bin" / "px4").is_file():
             return build
     raise InputError(f"{px4}: holds no {BUILD}/bin/px4; run `make px4_sitl` in PX4-Autopilot")
+
+
+def _find_gazebo() -> tuple[str, dict[str, str]]:
+    """`gz`, and any variable that it needs to find `sim`.
+
+    From Jazzy on, sourcing ROS brings a `gz` that knows only the commands of ROS's own packages.
+    """
+    gz = _find("gz", "install Gazebo Harmonic, or use simulator:=sih")
+    folders = os.pathsep.join(filter(None, (os.environ.get("GZ_CONFIG_PATH"), _SYSTEM_GZ)))
+    for variables in ({}, {"GZ_CONFIG_PATH": folders}):
+        listed = subprocess.run(
+            [gz, "--commands"], env=os.environ | variables, capture_output=True, text=True
+        )
+        if "sim" in listed.stdout.split():
+            return gz, variables
+    raise InputError(f"{gz} has no command `sim`: apt install ros-$ROS_DISTRO-ros-gz-sim")
 
 
 def _find(command: str, remedy: str) -> str:
