@@ -23,7 +23,7 @@ WITH_ROS = (
 
 LIBRARIES = [
     "jinja2>=3.0",
-    "matplotlib>=3.6",
+    "matplotlib>=3.7",
     "mujoco>=3.2",
     "numba>=0.60",
     "numpy>=1.24",

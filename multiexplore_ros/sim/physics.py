@@ -21,7 +21,7 @@ VELOCITY_NOISE = 0.01  # m/s
 def _model(count: int) -> mujoco.MjModel:
     inertia = " ".join(map(str, INERTIA))
     body = f'<body><freejoint/><inertial pos="0 0 0" mass="{MASS}" diaginertia="{inertia}"/></body>'
-    unused = "constraint contact spring damper actuation sensor eulerdamp island warmstart"
+    unused = "constraint contact actuation sensor eulerdamp island warmstart"
     flags = " ".join(f'{name}="disable"' for name in unused.split())
     return mujoco.MjModel.from_xml_string(
         f'<mujoco><size memory="{256 + 8 * count}K"/>'
