@@ -8,6 +8,7 @@ import importlib
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from multiexplore_ros import __version__
@@ -28,6 +29,7 @@ COMMANDS = {
     "report": "Write report.html for a run, a recording or a campaign",
     "export": "Write a flight's tracks and targets as GeoJSON or KML",
     "benchmark": "Measure speed against baselines",
+    "doctor": "Check that this machine and its vehicle are ready to fly",
     "target": "Give, change or cancel targets in flight",
     "status": "Watch the fleet in the terminal",
     "command": "Start, hold, resume, recall, land or stop the fleet or one vehicle",
@@ -72,6 +74,8 @@ def _prepare_process() -> None:
     # The matrices are small: threads in BLAS only take time from the other robots' processes.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pip's Matplotlib says this beside apt's. No picture here is in 3D.
+    warnings.filterwarnings("ignore", "Unable to import Axes3D")
     if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has λ
         sys.stdout.reconfigure(errors="backslashreplace")
 

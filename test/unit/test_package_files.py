@@ -12,14 +12,7 @@ import multiexplore_ros
 ROOT = Path(__file__).parents[2]
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
-NOT_IN_ROSDEP = {
-    "crazyflie_interfaces",
-    "dask",
-    "distributed",
-    "mujoco",
-    "rosbags",
-    "vicon_receiver",
-}
+NOT_IN_ROSDEP = {"crazyflie_interfaces", "dask", "distributed", "vicon_receiver"}
 BASELINES = {"pyoctomap"}  # a benchmark says so if it lacks one
 SITES_EXTRA = {"collada", "laspy", "PIL", "plyfile", "pypcd4", "pyproj", "trimesh"}
 IMPORTED_AS = {"pillow": "PIL", "pycollada": "collada", "pyyaml": "yaml"}
@@ -49,9 +42,32 @@ def imported_packages():
     return {BROUGHT_BY.get(name, name) for name in packages} - {"multiexplore_ros", *BASELINES}
 
 
+def requirements():
+    return re.findall(r"^\w.*", (ROOT / "config" / "requirements.txt").read_text(), re.MULTILINE)
+
+
+def test_apts_ros_gets_the_libraries_of_setup_py_and_none_from_rosdep():
+    """Ubuntu 24.04 has no python3-numba, and 22.04 one that is too old."""
+    listed = re.search(r"^LIBRARIES = (.*?\])$", (ROOT / "setup.py").read_text(), re.M | re.S)[1]
+    assert [line.removesuffix(",<2") for line in requirements()] == ast.literal_eval(listed)
+    assert [t.text for t in MANIFEST.findall("exec_depend") if "python3-" in t.text] == [
+        "python3-pip"
+    ]
+
+
+def test_the_px4_parameter_files_agree_with_the_manual():
+    manual = (ROOT / "docs" / "flying.md").read_text(encoding="utf-8")
+    for file in ("px4.params", "px4_mocap.params"):
+        lines = (ROOT / "config" / file).read_text().splitlines()
+        for *ids, name, value, kind in (line.split("\t") for line in lines if line[0] != "#"):
+            assert ids == ["1", "1"] and kind == ("9" if "." in value else "6")
+            assert f"| `{name}` | {float(value):g}" in manual
+
+
 def test_package_xml_declares_every_import():
     tags = MANIFEST.findall("depend") + MANIFEST.findall("exec_depend")
-    declared = {tag.text.removeprefix("python3-") for tag in tags}
+    names = [tag.text for tag in tags] + [line.partition(">")[0] for line in requirements()]
+    declared = {IMPORTED_AS.get(name, name) for name in names}
     assert imported_packages() - NOT_IN_ROSDEP - SITES_EXTRA - declared == set()
 
 
