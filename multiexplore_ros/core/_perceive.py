@@ -23,7 +23,7 @@ from multiexplore_ros.core.planning.path import closest_arc
 from multiexplore_ros.core.policies._scene import Other, Scene
 from multiexplore_ros.core.safety._alone import note_answers
 from multiexplore_ros.core.safety._berths import UP, aside_of, map_berths
-from multiexplore_ros.core.safety._fall import flies_round, off_columns
+from multiexplore_ros.core.safety._fall import flies_round, off_columns, round_pads
 from multiexplore_ros.core.safety._flyer import own_flyer
 from multiexplore_ros.core.safety._limits import is_at_pad
 from multiexplore_ros.core.safety._links import settle_links
@@ -145,6 +145,10 @@ def _show_task(state: State, scene: Scene, table: Floats, connectivity: Vec) -> 
         own.prime_efficiency = efficiency_consensus(network, own.prime_efficiency, gain)
     store(scene.target, vec(orders.target))
     store(scene.travel, travel)
+    course = vec(state.body.velocity)
+    if scene.has_path:  # one that is held up still knows which way it wants to go
+        course = path_point(state.gains, table, state.body.arc, orders.cruise_speed).velocity
+    store(scene.swerve, round_pads(network, state.gains, state.berths, course))
     store(scene.connectivity, connectivity)
     scene.efficiency, scene.alignment = effort.efficiency, effort.alignment
     scene.prime_efficiency, scene.lambda2 = own.prime_efficiency, network.estimate.lambda2
@@ -183,6 +187,7 @@ def _show_other(state: State, other: Other, robot: int) -> None:
         shows(peer.signs, Sign.LEAVING.value),
     )
     other.role, other.leads = peer.role, peer.active and shows(peer.signs, Sign.LEADS.value)
+    other.lonely = shows(peer.signs, Sign.LONELY.value)
     other.steered = peer.active and peer.mode == Mode.MISSION and berth.radius == 0
     other.is_child = peer.held and peer.active and header.parent == network.robot
     other.demand = (

@@ -250,7 +250,9 @@ class Descent:
         in_time = (
             now - self._aligning_since < _PAD_PATIENCE and now + _PAD_PATIENCE < self._empty_at
         )
-        if in_time and (off > _ON_PAD / 2 if waiting else low and off > _ON_PAD):
+        shift = horizontal_distance(place, self._pad or place)  # it has used some of its leeway
+        most = max(_ON_PAD - shift / 2, _ON_PAD / 2)
+        if in_time and (off > _ON_PAD / 2 if waiting else low and off > most):
             if not waiting:
                 self._aligning_since = min(self._aligning_since, now)
                 self._head_for(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from multiexplore_ros.core.planning.targets import Target
 from multiexplore_ros.core.team import UPDATE_PERIOD, Sign
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.feasibility import check_scenario
@@ -233,6 +234,22 @@ def test_an_idle_robot_does_not_wait_above_the_pad_of_another():
     assert math.dist(swarm.vehicles.positions[2, :2], pads[0, :2]) > FIELD["separation"] / 2
 
 
+@pytest.mark.parametrize(("finish", "spared"), [("home", True), ("hover", False)])
+def test_a_traveler_flies_round_the_pads_that_others_will_come_back_to(finish, spared):
+    robots = [([12, 30, 6], [45, 30, 6]), ([19, 30, 6],), ([26, 30, 6],)]
+    simulation = Simulation(site(robots, FIELD, flight={"finish": finish}), seed=1)
+    for robot in (1, 2):  # they are off to one side, so that only their pads are in the way
+        aside = Target((19.0 + 7 * robot, 42.0, 6.0), 600.0)
+        simulation.swarm.planners[robot].append(0.0, aside)
+    track = []
+    while simulation.swarm.vehicles.positions[0, 0] < 32:
+        simulation.step()
+        track.append(simulation.swarm.vehicles.positions[0, :2].copy())
+        assert simulation.time < 20
+    nearest = np.linalg.norm(np.array(track) - (26, 30), axis=1).min()
+    assert (nearest > FIELD["separation"] / 2) == spared
+
+
 def test_a_traveler_passes_beside_a_landed_robot_and_not_over_it():
     robots = [([12, 30, 6], {"position": [40, 30, 6], "dwell": 1, "at": 14}), ([24, 30, 6],)]
     robots += [([18, 37, 6],)]
@@ -253,6 +270,19 @@ def test_two_lone_robots_find_each_other_when_the_one_between_them_crashes():
     robots = [([15, 30, 6], ends[0]), ([20, 30, 6],), ([25, 30, 6], ends[1])]
     summary, _ = fly(site(robots, {"connectivity_gain": 0}, faults=[fault("crash", 1, 0.5)]))
     assert summary.targets_visited == 2
+
+
+def test_a_robot_makes_way_for_a_lone_seeker_although_a_distant_one_has_fallen_silent():
+    stay = {"position": [23, 30, 6], "dwell": 600}
+    robots = [([15, 30, 6],), ([18.5, 30, 6],), ([23, 30, 6], stay), ([28, 30, 6],)]
+    faults = [fault("radio_lost", 0, 0.5), fault("crash", 3, 15)]
+    simulation = Simulation(site(robots, {"connectivity_gain": 0}, faults=faults), seed=1)
+    while simulation.time < 26:
+        simulation.step()
+    berth = simulation.swarm.controllers[1].situation().members[0]
+    assert berth["berth"] > 4, "it may come half the range"
+    here = simulation.swarm.vehicles.positions[1]
+    assert math.dist(here[:2], berth["position"][:2]) > berth["berth"]
 
 
 def test_two_parts_of_a_team_find_each_other_round_a_corner():

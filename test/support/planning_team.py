@@ -47,6 +47,8 @@ class Team:
         self.dead = set()
         self.last_seen = {}
         self.piloted = set()
+        self.overheard = set()  # their news is fresh, even where they are missing
+        self.flags = [0 for _ in starts]
         self.hears = lambda receiver, sender: True
         self.presence = lambda observer, robot: Presence.PRESENT
         self.planners = [self.new_planner(robot) for robot in self.robots]
@@ -129,6 +131,7 @@ class Team:
         ]
         members["presence"] = presence
         members["age"] = [0.0 if state == Presence.PRESENT else 5.0 for state in presence]
+        members["age"][list(self.overheard)] = 0.0
         for robot, place in self.last_seen.items():
             if presence[robot] != Presence.PRESENT:
                 members["position"][robot] = place
@@ -147,6 +150,7 @@ class Team:
         members["robot"] = self.robots
         members["role"] = [planner.role for planner in self.planners]
         members["mode"] = self.modes
+        members["flags"] = self.flags
         members["fixed"] = [robot in self.fixed for robot in self.robots]
         members["position"] = self.positions
         members["has_target"] = [target is not None for target in targets]

@@ -2,10 +2,11 @@
 
 import math
 
+import pytest
 from support.planning_team import Team, row
 
 from multiexplore_ros.core.planning.targets import Target, TargetState
-from multiexplore_ros.core.team import Mode, Presence, Role
+from multiexplore_ros.core.team import Mode, Presence, Role, Sign
 
 
 def split(team, *parts, lost=Presence.MISSING):
@@ -108,6 +109,27 @@ def test_the_part_without_the_lowest_id_sends_its_nearest_robot_below_cruise_spe
     assert leaders(team) == [3]
     assert team.planners[3].directive.cruise_speed == 0.8 * 3.0
     assert team.run_until(lambda: math.dist(team.positions[1], team.positions[3]) < 5.5) < 4
+
+
+@pytest.mark.parametrize("held_for", [4.0, 5.5, 7.0])
+def test_the_nearest_robot_seeks_however_long_the_agreements_have_stood(held_for):
+    team = Team(row(4, 5.0), sensing_range=6.0)
+    team.run(1)
+    split(team, {0, 1, 2})
+    team.flags[3] = Sign.HELD
+    team.run(held_for)
+    team.flags[3] = 0
+    team.run_until(lambda: leaders(team))
+    assert leaders(team) == [2]
+
+
+def test_a_robot_that_is_heard_is_sought_before_a_nearer_one_that_is_silent():
+    team = Team([(0, 0, 5), (3, 0, 5), (-6, 0, 5), (12, 0, 5)], sensing_range=6.0)
+    team.run(1)
+    split(team, {0, 1})
+    team.overheard, team.frozen = {3}, {0, 1}
+    team.run_until(lambda: leaders(team))
+    assert team.planners[leaders(team)[0]].directive.target == (12, 0, 5)
 
 
 def test_the_other_part_comes_too_if_nobody_arrives():

@@ -79,7 +79,7 @@ class Regroup:
         missing = members[members["presence"] == Presence.MISSING]
         held = len(_showing(missing, Sign.HELD))
         if held != self._held:  # its agreements may be what held the seekers back
-            self._held = held
+            self._held, self._idle = held, 0.0  # turns begin anew, or all would set out at once
             self._failures.clear()
         lost = self._left_to_search(chart, team, missing[missing["flags"] & Sign.HELD == 0])
         team = team[~team["fixed"] & (team["role"] != Role.ANCHOR) & (team["mode"] == Mode.MISSION)]
@@ -138,7 +138,11 @@ class Regroup:
 
         here = team.get(self._robot, situation.point)
         rank = sum(gap(other) < gap(here) for other in team.values())
-        sought = min(lost, key=lambda robot: (self._failures[robot], math.dist(here, lost[robot])))
+        members = situation.members
+        alive = members["robot"][members["age"] < MISSING_AGE].tolist()
+        sought = min(
+            lost, key=lambda k: (self._failures[k], k not in alive, math.dist(here, lost[k]))
+        )
         if self._idle < _TURN * (1 + rank) + _REST * self._failures[sought]:
             return
         self._sought = sought

@@ -117,7 +117,9 @@ def barriers(scene: Scene, obstacles: Obstacles, taut: float, strength: float, r
         other = scene.others[k]
         if other.linked and other.active:
             force = add(force, _link_pull(scene, other, taut, strength * _cruise_force(scene)))
-        elif other.linked:  # lost: go toward where it was, as do the others that it linked
+        elif other.linked and not other.lonely:
+            # Go toward where it fell silent, as do the others that it linked. One that linked
+            # nobody else may come this way itself.
             offset, near = sub(vec(other.position), vec(scene.point)), 0.35 * other.longest
             pull = TETHER_STRENGTH * smooth_step(norm(level(offset)), near, 1.5 * near)
             force = add_scaled(force, unit(level(offset)), pull * _cruise_force(scene))

@@ -37,6 +37,7 @@ class Other:
     steered: bool  # it can give way
     leads: bool
     leaving: bool
+    lonely: bool  # it heard one robot only
 
 
 class Scene:
@@ -60,6 +61,7 @@ class Scene:
     connectivity: Vector  # f^λ
     team_size: int  # of the members that are present
     sidestep: Vector  # at most 1 long: away from where it would come down on a pad or a robot
+    swerve: Vector  # at most 1 long: across its way, round the pads that lie ahead
     lambda2: float
     efficiency: float  # Λ
     prime_efficiency: float

@@ -41,7 +41,7 @@ _RECRUIT_GAIN = 1.5  # 1/s
 _RENEWAL_DELAY = 0.1  # s
 _TAUT, _LINK_STRENGTH = 0.85, 0.3
 _MOST_CONNECTIVITY = 0.3  # of the force that holds a robot at cruise speed
-_SIDESTEP = 0.6  # of the cruise speed
+_SIDESTEP, _SWERVE = 0.6, 0.8  # of the cruise speed
 _SMALL_TEAM = 5  # robots, of which two losses can leave nothing but lone ones
 _CLOSE_LENGTH = 0.45  # of the usable range: a chain of such links survives the loss of any robot
 
@@ -160,6 +160,17 @@ def _sidestep(scene: Scene, wish: Vec) -> Vec:
 
 
 @kernel
+def _swerve(scene: Scene, wish: Vec) -> Vec:
+    """Bend the way round the others' pads, but for the last stretch to a target."""
+    gains = scene.gains
+    arriving = distance(vec(scene.point), vec(scene.target)) < 2 * gains.target_radius
+    if scene.anchored or (scene.has_target and arriving):
+        return wish
+    bent = add_scaled(wish, vec(scene.swerve), _SWERVE * gains.cruise_speed)
+    return limit(bent, max(norm(wish), gains.cruise_speed))
+
+
+@kernel
 def _wish(scenes: list[Scene], obstacles: Obstacles) -> tuple[Vec, Vec, float, float, float, float]:
     """The fields of a Wish. Secondaries yield to their parents and by rank, and not by ρ."""
     scene = scenes[0]
@@ -168,7 +179,7 @@ def _wish(scenes: list[Scene], obstacles: Obstacles) -> tuple[Vec, Vec, float, f
     if not (scene.has_task or scene.anchored):
         wish, asked = _make_room(scene)
     free = wish if scene.has_task or scene.anchored else _sidestep(scene, wish)
-    followed = give_way(scene, _follow_parent(scene, obstacles, free))
+    followed = give_way(scene, _follow_parent(scene, obstacles, _swerve(scene, free)))
     demand = _tautness(scene) if scene.anchored or scene.fixed else 0.0
     if asked > 0 and norm(wish) > 0:
         denied = norm(wish) - dot(followed, unit(wish))

@@ -55,6 +55,7 @@ DRIFT_TIME = 8.0  # s
 SEARCH_REACH = 0.5  # of the range: how far a lone robot may go to look for its team
 SEARCH_TIME = 20.0  # s after which it turns back
 WAYS = 8
+INSIDE = 0.02  # m; less than this is rounding, or a margin that wavers
 UNEVEN = 0.1  # m
 
 
@@ -324,6 +325,17 @@ def escape_reach(network: Network, gains: _Gains, berths: Berths, me: Flyer) -> 
         if _is_under(network, gains, berth, me):
             reach = max(reach, 2 * berth.keep)
     return reach
+
+
+@kernel
+def is_engulfed(network: Network, berths: Berths, me: Flyer) -> bool:
+    """Whether the berth of a robot that was given up, and may yet move, has grown over this one."""
+    for robot in range(network.known_count):
+        berth = berths.items[robot]
+        aloft = network.peers[robot].given_up and berth.radius > 0 and not berth.down
+        if aloft and me.stop[2] < berth.top and _room_beside(network, berth, me) < -INSIDE:
+            return True
+    return False
 
 
 @kernel

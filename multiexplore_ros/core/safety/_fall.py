@@ -6,16 +6,29 @@ This is advice to the policy, and no limit: a robot that lies in a doorway must 
 from __future__ import annotations
 
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity._network import Network
+from multiexplore_ros.core.connectivity._network import Network, shows
 from multiexplore_ros.core.connectivity.weights import smooth_step
 from multiexplore_ros.core.gains import _Gains
 from multiexplore_ros.core.safety._berths import Berth, Berths, aside_of, ground_gap, silent_doubt
 from multiexplore_ros.core.safety._margins import margin_of
-from multiexplore_ros.core.team import Mode
-from multiexplore_ros.core.vectors import ZERO, Vec, add, limit, norm, scale, unit, vec
+from multiexplore_ros.core.team import Mode, Sign
+from multiexplore_ros.core.vectors import (
+    ZERO,
+    Vec,
+    add,
+    add_scaled,
+    dot,
+    limit,
+    norm,
+    scale,
+    unit,
+    vec,
+)
 
 _FULL, _NONE = 0.9, 1.35  # of a column's radius: where the push is whole, and where it ends
 _UNDER_WAY = 0.3  # of the cruise speed
+_SWERVE_FULL, _SWERVE_NONE = 0.8, 1.2  # of a column's radius, across the way
+_LOOK_AHEAD = 1.5  # s at cruise speed
 
 
 @kernel
@@ -45,3 +58,25 @@ def off_columns(network: Network, gains: _Gains, berths: Berths) -> Vec:
         if berth.down and point[2] > berth.top:
             push = add(push, _push(aside_of(berth, point, network.robot), berth.snug))
     return limit(push, 1.0)
+
+
+@kernel
+def round_pads(network: Network, gains: _Gains, berths: Berths, course: Vec) -> Vec:
+    """A push across a robot's way, at most 1 long, into the lanes between the others' pads.
+
+    It fades with the level speed of the `course`. No pad is spared on the way home.
+    """
+    me, push = network.peers[network.robot], ZERO
+    if shows(me.signs, Sign.HOMING.value):
+        return push
+    velocity, margin = (course[0], course[1], 0.0), margin_of(me.margin)
+    way, radius = unit(velocity), ground_gap(gains, margin, margin, silent_doubt(gains))
+    left, far = (-way[1], way[0], 0.0), radius + _LOOK_AHEAD * gains.cruise_speed
+    for k in range(berths.pad_count):
+        offset = (me.place[0] - berths.pads[k, 0], me.place[1] - berths.pads[k, 1], 0.0)
+        ahead, aside = -dot(offset, way), dot(offset, left)
+        weight = smooth_step(ahead, -radius / 2, 0.0) * (1 - smooth_step(ahead, radius, far))
+        weight *= 1 - smooth_step(abs(aside), _SWERVE_FULL * radius, _SWERVE_NONE * radius)
+        push = add_scaled(push, left, weight if aside > 0 else -weight)
+    under_way = smooth_step(norm(velocity), 0.0, _UNDER_WAY * gains.cruise_speed)
+    return scale(limit(push, 1.0), under_way)

@@ -14,6 +14,7 @@ from multiexplore_ros.core.safety._berths import (
     UP,
     Berths,
     escape_reach,
+    is_engulfed,
     keep_berths,
     landing_shift,
 )
@@ -102,14 +103,15 @@ def set_limits(
     keep_links(network, gains, pacts, limits, me)
     # Its own track is what strangers keep clear of, so a deaf robot may retrace that.
     retracing = with_team and solitude.duration >= MISSING_AGE
-    # One that must get out from under a vehicle does not wait for news of those far away.
-    heeded = 0.0 if retracing else gains.sensing_range if escape > 0 else math.inf
+    # One that must get out of a vehicle's way does not wait for news of those far away.
+    flees = escape > 0 or is_engulfed(network, berths, me)
+    heeded = 0.0 if retracing else gains.sensing_range if flees else math.inf
     must_brake, wanted = keep_apart(network, gains, pacts, limits, me, heeded)
     if (
         orders.role == Role.ANCHOR
         and orders.has_target
         and orders.mode == Mode.MISSION
-        and escape == 0
+        and not flees
     ):
         _keep_anchor(gains, orders, limits, me, piloted)
     if solitude.duration > DEAF_TIME:
