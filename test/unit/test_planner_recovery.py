@@ -84,6 +84,16 @@ def test_with_a_station_a_lasting_stall_rejects_the_target():
     assert "relay chain" in team.last(id).reason
 
 
+def test_a_long_chain_has_time_to_bring_its_relays_up():
+    team = Team(row(3, 15.0), fixed={0}, sensing_range=30.0, cruise_speed=3.0, stall_timeout=1.0)
+    team.frozen = {2}
+    id = team.append(2, Target((35, 0, 5), 0.0))
+    team.run(18)
+    team.frozen.clear()
+    team.finish()
+    assert team.last(id).state is TargetState.DONE
+
+
 def test_travelers_pause_for_a_missing_member_while_anchors_finish():
     team = Team(row(4), sensing_range=60.0)
     team.append(0, Target((20, 0, 5), 0.0, "far"))

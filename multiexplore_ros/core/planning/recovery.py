@@ -15,6 +15,7 @@ from multiexplore_ros.core.planning.members import (
     places,
     places_by_robot,
     silent,
+    stations,
     teammates,
 )
 from multiexplore_ros.core.team import Role, Sign
@@ -66,7 +67,7 @@ class Recovery:
         members = situation.members
         passing = anchors or ((members["berth"] > 0) & (members["flags"] & Sign.DOWN == 0)).any()
         self._failures += not passing
-        is_stuck = not passing and self._failures >= STUCK_AFTER
+        is_stuck = not passing and self._failures >= _patience(chart, situation, team)
         self.stuck = _diagnosis(chart, situation, journey) if is_stuck else None
         if self._stalls % 3 == 2:
             self.penalty += PENALTY
@@ -95,6 +96,15 @@ class Recovery:
             self.retreat = None
             journey.try_replan(situation)
             journey.restart_watch()
+
+
+def _patience(chart: Chart, situation: Situation, team: np.ndarray) -> float:
+    """In stalls. A relay chain gets the time in which its farthest robot could come and go."""
+    if not stations(situation):
+        return STUCK_AFTER
+    farthest = max((math.dist(place, situation.point) for place in places(team)), default=0.0)
+    parameters = chart.parameters
+    return max(STUCK_AFTER, 2 * farthest / parameters.cruise_speed / parameters.stall_timeout)
 
 
 def _diagnosis(chart: Chart, situation: Situation, journey: Journey) -> str:
