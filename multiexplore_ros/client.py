@@ -331,23 +331,19 @@ class Fleet:
         on_reply: Callable[[str, Reply], None] | None = None,
     ) -> dict[str, Reply]:
         """Everybody's answer, or why there is none."""
-        replies: dict[str, Reply] = {}
-
-        def everybody_answered() -> bool:
-            complete = bool(robots) or self._all_heard()
-            for name, answer in order.advance(robots or self._state.names()):
-                replies[name] = Reply(answer.accepted, answer.reason)
-                if on_reply is not None:
-                    on_reply(name, replies[name])
-            return complete and not order.open
-
-        until(everybody_answered, self.timeout)
-        replies.update({name: self._silence_of(name) for name in order.finish()})
-        if not replies:
+        request = _Request(self, order, robots, on_reply)
+        until(request.advance, self.timeout)
+        if not (replies := request.finish()):
             raise self._nobody()
-        if not robots:
-            replies.update({_unnamed(k): Reply(False, "never heard") for k in self.unheard()})
         return replies
+
+    def _begin(self, command: str) -> _Request:
+        """A command that arms nobody, to the whole fleet, for a caller that cannot wait."""
+        return _Request(self, Order(self._link, command, broadcast=command in _URGENT), ())
+
+    def _connect(self) -> None:
+        """Have DDS discover now what a command to the robots heard so far will need."""
+        self._link._open_commands(self._state.names())
 
     def _require_all(self, command: str, robots: Sequence[str]) -> None:
         def absent() -> list[str]:
@@ -451,6 +447,40 @@ class Fleet:
             "simulation, give the domain that `multiexplore fly` prints; for aircraft, set "
             "ROS_DOMAIN_ID and the DDS profile as they have them."
         )
+
+
+class _Request:
+    """An order to some robots or to all, and the replies so far."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        order: Order,
+        robots: Sequence[str],
+        on_reply: Callable[[str, Reply], None] | None = None,
+    ) -> None:
+        self._fleet, self._order, self._robots, self._on_reply = fleet, order, robots, on_reply
+        self.replies: dict[str, Reply] = {}
+
+    @property
+    def open(self) -> list[str]:
+        return list(self._order.open)
+
+    def advance(self) -> bool:
+        """Whether everybody has answered."""
+        complete = bool(self._robots) or self._fleet._all_heard()
+        for name, answer in self._order.advance(self._robots or self._fleet._state.names()):
+            self.replies[name] = Reply(answer.accepted, answer.reason)
+            if self._on_reply is not None:
+                self._on_reply(name, self.replies[name])
+        return complete and not self._order.open
+
+    def finish(self) -> dict[str, Reply]:
+        """Stop waiting; everybody's answer, or why there is none."""
+        replies = self.replies | {k: self._fleet._silence_of(k) for k in self._order.finish()}
+        if replies and not self._robots:
+            replies |= {_unnamed(k): Reply(False, "never heard") for k in self._fleet.unheard()}
+        return replies
 
 
 def _confirmed(command: str, replies: dict[str, Reply]) -> dict[str, Reply]:

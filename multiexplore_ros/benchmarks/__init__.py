@@ -9,6 +9,7 @@ BENCHMARKS = {
     "tick": "the control tick with 8 neighbours, against plain NumPy",
     "node": "the controller node on the wall clock, against an empty deadline loop",
     "wire": "what one robot sends in a mission, on a socket",
+    "commands": "a key in `status`, and `command` against a bare rclpy script",
     "sim": "the simulator, against real time",
     "maps": "loading an OctoMap, and A* against SciPy's Dijkstra",
     "sites": "converting a point cloud, against one with a tenth of its points",

@@ -1,11 +1,14 @@
-"""`multiexplore status`: the fleet as a live table in the terminal."""
+"""`multiexplore status`: the fleet as a live table in the terminal, with keys that command it."""
 
 from __future__ import annotations
 
 import argparse
+import contextlib
 import math
+import threading
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -14,6 +17,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from multiexplore_ros.commands._fleet_keys import KEY_LEGEND, FleetKeys
+from multiexplore_ros.commands._keyboard import Keyboard, keyboard
 from multiexplore_ros.commands.fleet_options import add_fleet_arguments, printable, with_fleet
 from multiexplore_ros.report.colours import ROLE_COLOURS
 
@@ -22,6 +27,7 @@ if TYPE_CHECKING:
 
 REFRESH_PERIOD = 0.5  # s
 WIDTH_IN_A_PIPE = 160
+_IDLE_POLL, _BUSY_POLL = 0.1, 0.005  # s; a key ends either wait at once
 LEGEND = "Apart and clear: metres left to the separation and clearance limits. Error: tracking, m."
 _ROLE_STYLES = {role.label: colour for role, colour in ROLE_COLOURS.items()}
 _PHASE_STYLES = {"mission": "green", "holding": "yellow", "overridden": "red", "stopped": "red"}
@@ -31,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--once", action="store_true", help="print one table; the status is 1 if a robot is silent"
     )
+    parser.add_argument("--no-keys", action="store_true", help="only watch: no key gives a command")
     add_fleet_arguments(parser)
 
 
@@ -38,8 +45,10 @@ def run(arguments: argparse.Namespace) -> int:
     console = Console()
     if not console.is_terminal:
         console.width = WIDTH_IN_A_PIPE
-    show = _print_once if arguments.once or not console.is_terminal else _keep_showing
-    return with_fleet(arguments, lambda fleet: show(fleet, console))
+    if arguments.once or not console.is_terminal:
+        return with_fleet(arguments, lambda fleet: _print_once(fleet, console))
+    with_keys = not getattr(arguments, "no_keys", False)
+    return with_fleet(arguments, lambda fleet: _keep_showing(fleet, console, with_keys))
 
 
 def fleet_table(robots: Mapping[str, RobotStatus], unheard: Sequence[int]) -> Group:
@@ -83,14 +92,58 @@ def _print_once(fleet: Fleet, console: Console) -> int:
     return int(bool(unheard) or any(robot.silent for robot in robots.values()))
 
 
-def _keep_showing(fleet: Fleet, console: Console) -> int:
-    with Live(console=console, auto_refresh=False) as live:
-        try:
-            while True:
-                live.update(fleet_table(fleet.status(wait=False), fleet.unheard()), refresh=True)
-                time.sleep(REFRESH_PERIOD)
-        except KeyboardInterrupt:
-            return 0
+def _keep_showing(fleet: Fleet, console: Console, with_keys: bool) -> int:
+    """Another thread draws, so that neither a long table nor a slow terminal delays a key."""
+    keys, changed, closing = FleetKeys(fleet), threading.Event(), threading.Event()
+
+    def draw(legend: str) -> None:
+        with Live(console=console, auto_refresh=False) as live:
+            while not closing.is_set():
+                changed.clear()
+                table = fleet_table(fleet.status(wait=False), fleet.unheard())
+                above = [Text(legend, "bold"), keys.line()] if legend else []
+                live.update(Group(*above, table), refresh=True)
+                changed.wait(REFRESH_PERIOD)
+
+    refusal = _connect(fleet) if with_keys else ""
+    with keyboard() if with_keys and not refusal else contextlib.nullcontext() as board:
+        with ThreadPoolExecutor(1) as pool:
+            drawing = pool.submit(draw, KEY_LEGEND if board else refusal)
+            try:
+                while not drawing.done():
+                    if board is None:
+                        time.sleep(_IDLE_POLL)
+                    elif not _serve(fleet, board, keys, changed):
+                        break
+            except (KeyboardInterrupt, EOFError):
+                pass
+            finally:
+                closing.set()
+                changed.set()
+    drawing.result()
+    return 0
+
+
+def _connect(fleet: Fleet) -> str:
+    """Why there can be no keys, as for an observer under SROS 2."""
+    try:
+        fleet._connect()
+    except RuntimeError:
+        return "The keys are off: this process may not publish commands."
+    return ""
+
+
+def _serve(fleet: Fleet, board: Keyboard, keys: FleetKeys, changed: threading.Event) -> bool:
+    """Act on what is pressed within a moment. False means: quit."""
+    before = keys.line()
+    pressed = board.pressed(_BUSY_POLL if keys.busy else _IDLE_POLL)
+    for key in pressed:
+        keys.press(key)
+    keys.advance()
+    if keys.line() != before:
+        changed.set()
+    fleet._connect()
+    return "q" not in pressed.lower()
 
 
 def _cells(robot: RobotStatus) -> list[Text]:

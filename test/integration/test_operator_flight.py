@@ -4,6 +4,7 @@ import contextlib
 import signal
 import subprocess
 import sys
+import termios
 import time
 
 import numpy as np
@@ -30,6 +31,7 @@ from support.swarm import Swarm, read_summary, write_scenario
 from visualization_msgs.msg import Marker, MarkerArray
 
 from multiexplore_ros import client, msg
+from multiexplore_ros.benchmarks._terminal import status_screen
 from multiexplore_ros.cli import main
 from multiexplore_ros.client import UNTIL_DONE, Fleet, Target, TargetState
 from multiexplore_ros.commands import target
@@ -124,6 +126,21 @@ def test_status_shows_every_robot_from_another_process(swarm):
     )
     rows = [row.split()[:4] for row in shown.stdout.splitlines()]
     assert ["a", "mission", "connector", "1"] in rows and ["b", "mission", "connector", "1"] in rows
+
+
+def test_keys_in_status_command_the_fleet_and_leave_the_terminal_as_it_was(swarm):
+    with status_screen(swarm.environment, "--timeout", str(PATIENCE)) as screen:
+        assert screen.shows("H hold", PATIENCE) and screen.shows("mission", PATIENCE)
+        screen.type("X")
+        assert screen.shows("Press X again", PATIENCE)
+        for key, word, phase in (("H", "hold", "holding"), ("R", "resume", "mission")):
+            screen.type(key)
+            assert screen.shows(f"{word}: confirmed by all 2", PATIENCE)
+            swarm.until(lambda phase=phase: set(swarm.phases().values()) == {phase})
+        screen.type("q")
+        swarm.until(lambda: screen.shows("\0", 0) or screen.process.poll() is not None)
+        assert screen.process.returncode == 0
+        assert termios.tcgetattr(screen.master)[3] & termios.ECHO
 
 
 def test_targets_are_replaced_cancelled_changed_and_expired(cli, fleet, connected):

@@ -71,6 +71,11 @@ class FleetLink:
             self._endpoints[service] = self._node.create_client(kind, service)
         return Call(self._endpoints[service], request, repeatable)
 
+    def _open_commands(self, robots: Iterable[str]) -> None:
+        self.publisher(String, topics.FLEET_COMMAND, qos.COMMAND)
+        for robot in robots:
+            self.call(Command, topics.of_robot(robot, topics.COMMAND_SERVICE), None)
+
     def mixture(self) -> str:
         """Who is out of date, if the controllers do not all speak one protocol."""
         current = any(map(self._node.count_publishers, (topics.RADIO, topics.SENT_PACKETS)))
