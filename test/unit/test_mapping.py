@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 from support import scans
 from support.sensing import LIDAR, Bench, cells_of, room, room_at, state_at, wall
 from support.shared import shared_file
 
 from multiexplore_ros.core.mapping._grid import make_grid
 from multiexplore_ros.core.mapping._rays import Optics, insert_scan
+from multiexplore_ros.core.mapping._tiles import make_tiles, spread
 from multiexplore_ros.core.mapping.sensor import Scan
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World
@@ -193,3 +195,24 @@ def test_a_simulated_ray_stops_at_the_same_place_in_boxes_and_in_voxels():
     assert np.isclose(bench.scan().ranges, by_boxes.ranges, atol=1e-3).mean() > 0.999
     ahead = by_boxes.directions[:, 0].argmax()
     assert by_boxes.ranges[ahead] == pytest.approx(4 - HERE[0], abs=0.01)
+
+
+@pytest.mark.parametrize("hope", [1.0, 2.5, np.inf])
+def test_the_ways_between_tiles_are_dijkstras(hope):
+    corners = np.zeros(3), np.array([8.0, 6.0, 2.0])
+    tiles, random = make_tiles(make_grid(*corners, 0.1), *corners, 0.3), np.random.default_rng(0)
+    inner = tiles.kinds.reshape(tiles.shape)[1:-1, 1:-1, 1:-1]
+    inner[:] = random.random(inner.shape) < 0.7
+    tiles.unknown[:] = 64 * (random.random(len(tiles.kinds)) < 0.3)
+    free = np.flatnonzero(tiles.kinds)
+    ends = free[:, None] + tiles.moves
+    costs = tiles.size * tiles.lengths * np.where(tiles.unknown[ends], hope, 1)
+    usable = (tiles.kinds[ends] != 0) & np.isfinite(costs)
+    edges = (costs[usable], (free[np.nonzero(usable)[0]], ends[usable]))
+    sources = random.choice(free, 3)
+    graph = sparse.csr_matrix(edges, (len(tiles.kinds),) * 2)
+    expected = sparse.csgraph.dijkstra(graph, indices=sources, min_only=True)
+    assert spread(tiles, sources, hope, np.inf)[0] == pytest.approx(expected, rel=0.02)
+    near = spread(tiles, sources, hope, 1.5)[0]
+    assert near[expected < 1.5] == pytest.approx(expected[expected < 1.5], rel=0.02)
+    assert np.isinf(near[expected > 3.5]).all()

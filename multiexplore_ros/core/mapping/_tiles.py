@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from multiexplore_ros.core.compiled import batch_kernel, kernel
 from multiexplore_ros.core.mapping._grid import Grid
 from multiexplore_ros.core.mapping._shapes import TILE, Shapes
-from multiexplore_ros.core.planning.search import _pop, _push
 from multiexplore_ros.core.vectors import Floats, Vec, distance, store
 from multiexplore_ros.core.world.field import Index
 from multiexplore_ros.core.world.sight import segment_clearance
@@ -21,9 +20,9 @@ BLOCKED, OPEN, DARK = range(3)  # no robot fits; one does, and it is seen; one m
 _FITS, _TIGHT, _UNMEASURED = range(3)
 LEAST_DARK = 6  # unknown cells that make a tile dark
 UNREACHED = np.float32(np.inf)
+_BETTER = np.float32(0.05)  # tiles by which a way must be shorter to replace another
 _STEPS = np.array([step for step in np.ndindex(3, 3, 3) if step != (1, 1, 1)]) - 1
 _MOVES = _STEPS[(_STEPS[:, 2] == 0) | (np.abs(_STEPS).sum(axis=1) == 1)]  # level, or upright
-_KEY = 64.0  # steps of a queue entry, per tile
 
 Numbers = NDArray[np.int64]
 
@@ -136,14 +135,6 @@ def classify(tiles: Tiles, shapes: Shapes, solids: Obstacles) -> None:
                     tiles.kinds[tile] = DARK if tiles.unknown[tile] >= LEAST_DARK else OPEN
 
 
-@kernel
-def _toll(tiles: Tiles, tile: int, hope: float) -> float:
-    """What a way costs for each of its metres in a tile."""
-    if tiles.kinds[tile] == BLOCKED:
-        return math.inf
-    return 1.0 if tiles.unknown[tile] <= TILE**3 // 2 else hope
-
-
 @batch_kernel
 def spread(
     tiles: Tiles, sources: Numbers, hope: float, reach: float
@@ -151,42 +142,37 @@ def spread(
     """For each tile, the way in m to the nearest source, and which that is.
 
     A metre through unknown space counts as `hope`, which may be infinite. The search ends
-    at `reach`.
+    at `reach`. It is Dijkstra's, with a ring of buckets: no move is shorter than a tile, so the
+    order within a bucket that is one tile wide does not matter.
     """
-    ways = np.full(len(tiles.kinds), UNREACHED)
-    owners = np.full(len(tiles.kinds), -1, np.int16)
-    queue = np.zeros(len(sources) + 4096, np.int64)
+    count, moves, lengths = len(tiles.kinds), tiles.moves, tiles.lengths.astype(np.float32)
+    ways, owners = np.full(count, UNREACHED), np.full(count, -1, np.int16)
+    tolls = np.where(tiles.unknown <= TILE**3 // 2, np.float32(1), np.float32(hope))
+    tolls = np.where(tiles.kinds == BLOCKED, UNREACHED, tolls)
+    ring = 2
+    while ring < 2 + lengths.max() * (hope if hope < math.inf else 1):
+        ring *= 2
+    buckets, sizes = np.empty((ring, count + len(sources)), np.int32), np.zeros(ring, np.int64)
     for n in range(len(sources)):
-        ways[sources[n]], owners[sources[n]] = 0.0, n
-        _push(queue, sources[n])
-    while queue[0] > 0:
-        if queue[0] + len(tiles.moves) + 2 >= len(queue):
-            queue = np.concatenate((queue, queue))
-        _settle(tiles, ways, owners, queue, hope, reach / tiles.size)
+        ways[sources[n]], owners[sources[n]], buckets[0, n] = 0.0, n, sources[n]
+    sizes[0], level, limit = len(sources), 0, reach / tiles.size
+    while sizes.any() and level <= limit:
+        for tile in buckets[level & ring - 1, : sizes[level & ring - 1]]:
+            start = ways[np.uint64(tile)]
+            if start < level or start > limit:
+                continue
+            for move in range(len(moves)):
+                other = np.uint64(tile + moves[move])
+                way, known = start + lengths[move] * tolls[other], ways[other]
+                if way < known - _BETTER:
+                    ways[other], owners[other] = way, owners[np.uint64(tile)]
+                    if known >= int(way) + 1:
+                        bucket = int(way) & ring - 1
+                        buckets[bucket, sizes[bucket]] = other
+                        sizes[bucket] += 1
+        sizes[level & ring - 1] = 0
+        level += 1
     return ways * np.float32(tiles.size), owners
-
-
-@kernel
-def _settle(
-    tiles: Tiles,
-    ways: NDArray[np.float32],
-    owners: NDArray[np.int16],
-    queue: Numbers,
-    hope: float,
-    reach: float,
-) -> None:
-    """Dijkstra's steps, until the queue is empty or full."""
-    while 0 < queue[0] < len(queue) - len(tiles.moves) - 2:
-        entry = _pop(queue)
-        tile = entry & 0xFFFFFFFF
-        if entry >> 32 > int(ways[tile] * _KEY) or ways[tile] > reach:
-            continue
-        for move in range(len(tiles.moves)):
-            other = tile + tiles.moves[move]
-            way = np.float32(ways[tile] + tiles.lengths[move] * _toll(tiles, other, hope))
-            if way < ways[other] - 0.05:
-                ways[other], owners[other] = way, owners[tile]
-                _push(queue, int(way * _KEY) << 32 | other)
 
 
 @batch_kernel
@@ -196,19 +182,30 @@ def ways_between(tiles: Tiles, sites: Numbers, hope: float) -> Floats:
     table = np.full((len(sites), len(sites)), np.inf)
     for n in range(len(sites)):
         table[n, n] = table[n, owners[sites[n]]] = table[owners[sites[n]], n] = 0.0
-    for tile in range(len(owners)):
-        if owners[tile] >= 0:
-            for move in range(len(tiles.moves)):
-                other = tile + tiles.moves[move]
-                a, b = owners[tile], owners[other]
-                if b >= 0 and a != b:
-                    way = ways[tile] + ways[other] + tiles.lengths[move] * tiles.size
-                    table[a, b] = min(table[a, b], way)
-    for k in range(len(sites)):
-        for i in range(len(sites)):
-            for j in range(len(sites)):
-                table[i, j] = min(table[i, j], table[i, k] + table[k, j])
+    moves, lengths = tiles.moves[tiles.moves > 0], tiles.size * tiles.lengths[tiles.moves > 0]
+    for move in range(len(moves)):
+        beyond = owners[moves[move] :]
+        for tile in range(len(beyond)):
+            a, b = owners[tile], beyond[tile]
+            if a != b and a | b >= 0:
+                way = ways[tile] + ways[tile + moves[move]] + lengths[move]
+                table[a, b] = min(table[a, b], way)
+    table = np.minimum(table, table.T.copy())
+    _shorten(table, np.empty(len(sites)))
     return table
+
+
+@kernel
+def _shorten(table: Floats, onward: Floats) -> None:
+    """Floyd and Warshall's. The copy of a row lets the innermost loop be vectorised."""
+    for k in range(len(table)):
+        for j in range(len(table)):
+            onward[j] = table[k, j]
+        for i in range(len(table)):
+            there = table[i, k]
+            for j in range(len(table) if there < math.inf else 0):
+                way, known = there + onward[j], table[i, j]
+                table[i, j] = way if way < known else known
 
 
 @batch_kernel
