@@ -171,8 +171,9 @@ def test_a_station_that_is_restarted_catches_up_and_each_saves_its_map(stage):
     assert all(on_the_wall(voxels) and len(voxels.free) for voxels in saved)
     seen = World(tuple(BOUNDS.values()), voxels=saved[0])
     drawn = _found_markers(seen, np.ones((2, 3)), stage.scenario.parameters)
-    assert all(abs(p.x - WALL) < 0.1 for m in drawn if m.ns == "found" for p in m.points)
-    assert {m.ns for m in drawn if m.points} >= {"found", "frontiers"}
+    centres = [p for m in drawn if m.ns == "found" for p in m.points or [m.pose.position]]
+    assert all(abs(p.x - WALL) < 0.1 for p in centres)
+    assert {m.ns for m in drawn if m.action == m.ADD} >= {"found", "frontiers"}
 
 
 def test_a_real_scan_leaves_no_obstacle_at_the_sensor(tmp_path):

@@ -105,7 +105,7 @@ def try_outlook(random):
         return "refused"
     prospects, sketch = outlook.prospects, outlook.shut or outlook.solid
     assert sketch is None or sketch.world.clearance((1, 1, 1), 1) >= 0
-    assert len(prospects.ways) == len(prospects.places) + len(prospects.robots)
+    assert len(prospects.ways) >= len(prospects.places) + len(prospects.stands)
     assert len(prospects.robots) or not len(prospects.places)
     figures = [outlook.seen, prospects.left, *prospects.volumes, *np.ravel(prospects.region or ())]
     assert np.isfinite(figures).all() and not math.isinf(outlook.gaze)

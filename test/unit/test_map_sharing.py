@@ -108,7 +108,12 @@ def test_an_outlook_crosses_between_processes_unchanged():
     heard = decode(for_planner, site)
     assert np.array_equal(heard.solid.boxes, sent.solid.boxes) and len(sent.prospects.places)
     assert all(map(np.array_equal, heard.prospects, sent.prospects))
-    for data, words in ((for_guard[:-1], "malformed"), (bytes(64_000_001), "at most")):
+    endless = for_guard.replace(b"NaN", b"Infinity", 1)
+    for data, words in (
+        (for_guard[:-1], "malformed"),
+        (endless, "impossible"),
+        (bytes(64_000_001), "at most"),
+    ):
         with pytest.raises(InputError, match=words):
             decode(data, site)
 

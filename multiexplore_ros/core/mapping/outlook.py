@@ -121,6 +121,8 @@ def _decode(data: bytes, site: World) -> Outlook:
         raise ValueError("a box is inside out")
     region = head["region"] and (as_vec(head["region"][0]), as_vec(head["region"][1]))
     left, gaze, seen = map(float, head["figures"])
+    if not np.isfinite([left, seen, *volumes, *np.ravel(region or ())]).all() or math.isinf(gaze):
+        raise ValueError("a figure is impossible")
     arrays = places.reshape(count, 3), volumes, stands.reshape(near, 3), ways.reshape(sites, sites)
     prospects = Prospects(*arrays, robots, region or None, left)
     sketch = Sketch(site, resolution, boxes) if resolution else None
