@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from multiexplore_ros.core.declaration import Declaration, declarations
+from multiexplore_ros.formats._scenario_sensors import _USUAL
 from multiexplore_ros.formats.profiles import PROFILES, load_profile
 from multiexplore_ros.formats.scenario import Conditions, RadioSettings
 from multiexplore_ros.vehicles.settings import FlightSettings, VehicleSettings
@@ -34,6 +35,12 @@ Relative names are resolved in the robot's namespace.
 
 {vehicle}
 
+## `sensor`: [an obstacle sensor](mapping.md)
+
+Write `across` and `up` as `field_of_view: [across, up]`.
+
+{sensor}
+
 ## `conditions`: the simulated aircraft and weather
 
 {conditions}
@@ -50,6 +57,7 @@ def page() -> str:
         parameters=table({name: load_profile(name) for name in PROFILES}),
         flight=table({"default": FlightSettings()}),
         vehicle=table({"default": VehicleSettings()}),
+        sensor=table(_USUAL),
         conditions=table({"default": Conditions()}),
         radio=table({"default": RadioSettings()}),
     )

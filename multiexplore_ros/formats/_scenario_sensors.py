@@ -12,6 +12,7 @@ from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.formats.text import plain
 from multiexplore_ros.formats.yaml_entry import Entry
+from multiexplore_ros.vehicles.settings import _ROS_NAME
 
 _VIEW, _SIDES = "field_of_view", ("across", "up")
 _USUAL = {"lidar": Sensor(), "depth": Sensor(kind="depth", range=5, across=87, up=58)}
@@ -30,6 +31,9 @@ def read_sensor(entry: Entry, team: Sensor | None = None) -> Sensor | None:
     values = {key: entry[key]._setting(known[key]) for key in entry.value if key != _VIEW}
     if team is not None and values.setdefault("resolution", team.resolution) != team.resolution:
         raise entry["resolution"].error("the team shares one map: set it in the team's `sensor`")
+    for key in ("topic", "info_topic"):
+        if values.get(key) and not _ROS_NAME.fullmatch(values[key]):
+            raise entry[key].error(f"{values[key]!r} is not a ROS name")
     if (view := entry[_VIEW]).given:
         if not isinstance(view.value, (list, tuple)) or len(view.value) != 2:
             raise view.error("must be two angles in degrees, [across, up], such as [360, 90]")

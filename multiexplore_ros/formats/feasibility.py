@@ -12,6 +12,7 @@ from multiexplore_ros.core.planning.astar import NoPath, PathFinder
 from multiexplore_ros.core.planning.reach import beyond_chain, plan_visit
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.formats._limit_checks import limit_cautions, limit_problems
+from multiexplore_ros.formats._sensor_checks import sensor_cautions, sensor_problems
 from multiexplore_ros.formats._world_checks import in_degrees, missing_obstacles
 from multiexplore_ros.formats.scenario import RobotSpec, Scenario, ScheduledTarget
 from multiexplore_ros.formats.yaml_entry import Entry
@@ -26,6 +27,7 @@ def check_scenario(scenario: Scenario) -> None:
         raise InputError(degrees)
     found = itertools.chain(
         limit_problems(scenario),
+        sensor_problems(scenario),
         _start_problems(scenario, margin=0.0),
         _shared_hardware(scenario),
         _unreachable(scenario),
@@ -46,6 +48,7 @@ def cautions(scenario: Scenario) -> list[str]:
         *_map_cautions(scenario),
         *scenario.remarks,
         *limit_cautions(scenario),
+        *sensor_cautions(scenario),
         *_start_problems(scenario, margin),
     ]
     for entry, scheduled, _ in _targets(scenario):
