@@ -27,11 +27,13 @@ FAR = 1e4  # m; stands for a way that is not known
 TURNING = 1.0  # s of flight that it costs to turn back
 LOYALTY = 1.5  # s of flight by which another viewpoint must beat the present one
 SAME = 3.0  # target radii within which one robot sees what another would
-REAR = 0.6  # m of flight that a viewpoint is worth for each metre from the rest of the unknown
+REAR = 0.8  # m of flight that a viewpoint is worth for each metre from the rest of the unknown
 SPAN = 0.8  # of R_s: the longest link that is planned
+CHAIN = 0.64  # of R_s for each link: a chain of that length pulls a follower half back
+BEND = 4.0  # m of chain that a metre of detour round an obstacle counts as
 
 # In horizons
-HURRY = 1.15  # how far a follower can get
+HURRY = 1.25  # how far a follower can get
 YIELD = 0.8  # by which a teammate's viewpoint must beat the prime's, to take its role
 FADE = 2.0  # a viewpoint that costs this much more than the best one pulls half as hard
 GOES = 0.3  # a place that is this near to the best for a viewpoint means: fly to the viewpoint
@@ -39,7 +41,7 @@ BROKEN, LATE, NEW, LONG = 2.0, 0.8, 0.25, 0.3  # the `Tolls`
 
 # What a follower's place costs, for each metre…
 ZEAL = 1.0  # from its viewpoint
-COHESION = 0.2  # from the prime's
+COHESION = 0.2  # from the prime's, or up to 1 as the chain to it grows long
 STEADY = 0.15  # from its present goal
 EFFORT = 0.05  # from where it is
 
@@ -138,7 +140,7 @@ class Choice:
         if not linked and team["fixed"].any():
             return None
         place, share = places[own], shares[own]
-        if viewpoint:
+        if viewpoint and ways[self._sites[own], share] < 2 * self._reach:
             best = ways[share, :count][costs[own] < math.inf].min()
             if ways[share, place] < best + GOES * self._reach:
                 return Task(viewpoint, viewpoint, FAR + bids[own])
@@ -153,11 +155,23 @@ class Choice:
         return -1
 
     def _remoteness(self) -> Floats:
-        """How far each viewpoint is from all else that is unknown, on average."""
+        """How far each viewpoint is from all else that is unknown: the geometric mean."""
         rest = np.concatenate([self._wanted, np.arange(len(self._points), len(self._ways))])
         ways = self._ways[np.ix_(self._wanted, rest)]
-        known = ways < FAR
-        return np.asarray((ways * known).sum(axis=1) / np.maximum(known.sum(axis=1), 1))
+        known = (ways > 0) & (ways < FAR)
+        sums = (np.log(ways + self._near) * known).sum(axis=1)
+        return np.asarray(np.exp(sums / np.maximum(known.sum(axis=1), 1)))
+
+    def _ease(self, centre: int, site: int, share: int) -> float:
+        """1 if the team could link a robot, and its viewpoint, to the prime's with ease; 0 if not.
+
+        A chain round corners is far slower than a straight one: each must wait for the next.
+        """
+        ends = [site, share if share >= 0 else centre]
+        straight = np.linalg.norm(self._points[ends] - self._points[centre], axis=1)
+        bends = np.maximum(self._ways[centre, ends] - 1.05 * straight, 0)  # ways run on a lattice
+        chain = CHAIN * self._chart.parameters.sensing_range * max(len(self._team) - 1, 1)
+        return float(1 / (1 + ((straight + BEND * bends).max() / chain) ** 6))
 
     def _shares(self, prime: int | None) -> Numbers:
         """Each robot's viewpoint, or −1. The cheapest pair of robot and viewpoint goes first."""
@@ -187,10 +201,12 @@ class Choice:
         costs[flights > reach] = math.inf
         costs[costs > costs.min(axis=1, keepdims=True)] = math.inf
         for robot in set(np.flatnonzero(self._steered).tolist()) - {lead}:
-            cost = EFFORT * flights[robot] + COHESION * np.maximum(ways[centre], reach)
+            ease = self._ease(centre, self._sites[robot], shares[robot])
+            cohesion = COHESION + (1 - COHESION) * (1 - ease)
+            cost = EFFORT * flights[robot] + cohesion * np.maximum(ways[centre], reach)
             if shares[robot] >= 0:
                 behind = (bids[robot] - bids.min()) / (FADE * reach)
-                cost += ZEAL * ways[shares[robot]] / (1 + behind**2)
+                cost += ease * ZEAL * ways[shares[robot]] / (1 + behind**2)
             if team["has_target"][robot]:
                 cost += STEADY * np.linalg.norm(points - team["target"][robot], axis=1)
             costs[robot] = np.where(flights[robot] < HURRY * reach, cost, math.inf)

@@ -38,6 +38,8 @@ STRIKES = 3  # failures of a prime at one place, after which the team gives that
 REST = 12.0  # s for which a place is left alone after each
 STALL = 0.8  # of stall_timeout
 WAIT = 9.0  # s at a viewpoint, in which a narrow sensor turns all round
+HELD = 0.35  # of the speed that it would like, below which a prime is held back
+HELD_TIME, YIELDING = 2.0, 1.5  # s of that before the others yield, and for which they go on
 QUIET = 0.7  # s without a viewpoint, after which a robot has nothing left to explore
 OVER = 5.0  # s in which nobody had, after which the survey is over
 
@@ -75,6 +77,7 @@ class Survey:
         self._task: Task | None = None
         self._outlook, self._thought = Outlook(), Prospects()
         self._shunned: list[_Shunned] = []
+        self._held = self._yields_until = 0.0
         self._time = self._quiet = self._over = 0.0
         self._own, self._primes = _Stillness(), _Stillness()
 
@@ -118,6 +121,7 @@ class Survey:
         if self.journey is not None:
             self.journey.follow(dt, situation)
         self._watch(dt, chart, situation, prime)
+        self._mind_the_prime(dt, chart, situation)
         if prospects is not self._thought:
             self._thought = prospects
             self._think(chart, situation, free, prime)
@@ -165,6 +169,16 @@ class Survey:
         if has_failed(self._primes, places(lead)[0] if len(lead) else None, goal):
             self._shun(chart, goal, True)
 
+    def _mind_the_prime(self, dt: float, chart: Chart, situation: Situation) -> None:
+        """While its links hold the prime back, the others leave it to the policy to give slack."""
+        lead = in_role(teammates(situation, self._robot), Role.PRIME_TRAVELER)
+        wanted = np.linalg.norm(lead["intent"], axis=1)
+        made = (lead["intent"] * lead["velocity"]).sum(axis=1)
+        keen = wanted > HELD * chart.parameters.cruise_speed
+        self._held = self._held + dt if (keen & (made < HELD * wanted**2)).any() else 0.0
+        if self._held > HELD_TIME:
+            self._yields_until, self.journey = self._time + YIELDING, None
+
     def _shun(self, chart: Chart, place: Vec, strike: bool) -> None:
         near = 2 * chart.parameters.target_radius
         known = next((each for each in self._shunned if math.dist(each.place, place) < near), None)
@@ -198,6 +212,7 @@ class Survey:
         if not lost.all():
             self._quiet = 0.0
         wanted = ~lost & ~resting if (~lost & ~resting).any() or not prime else ~lost
+        free &= prime or self._time >= self._yields_until
         if not (free and wanted.any()) or self._outlook.problem:
             self.journey = None
             return
