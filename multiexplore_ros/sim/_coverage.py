@@ -71,7 +71,7 @@ class Coverage:
         free = self._marks(voxels.free, voxels.resolution)
         self._solid = self._marks(voxels.occupied, voxels.resolution, touching=True)
         for times, marks in ((self._free_at, free), (self._solid_at, self._solid)):
-            np.minimum(times, max(t, 0.0), out=times, where=marks)
+            times[marks & (times > t)] = max(t, 0.0)
         self.shares[robot] = share = np.count_nonzero(free & self._flyable) / self._total
         edges = voxels.free[:, 3] * voxels.resolution
         self.volumes[robot] = float(edges @ (edges * edges))

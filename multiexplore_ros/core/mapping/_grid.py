@@ -230,13 +230,16 @@ def _list_cubes(grid: Grid, blocks: NDArray[np.int64], cubes: Cells) -> tuple[in
             j = BLOCK * blocks[n, 1] + _every_third_bit(code >> 1)
             k = BLOCK * blocks[n, 2] + _every_third_bit(code >> 2)
             size = (i | j | k | BLOCK) & -(i | j | k | BLOCK)
-            while size > 1 and not _is_uniform(grid, i, j, k, size):
+            size = size if _is_uniform(grid, i, j, k, 2) else 1  # the commonest case first
+            while size > 2 and not _is_uniform(grid, i, j, k, size):
                 size >>= 1
-            if grid.generations[i, j, k]:
-                is_free = grid.generations[i, j, k] & 1
-                row = len(cubes) - 1 - free if is_free else occupied
-                cubes[row, 0], cubes[row, 1] = i + grid.corner[0], j + grid.corner[1]
-                cubes[row, 2], cubes[row, 3] = k + grid.corner[2], size
-                free, occupied = free + is_free, occupied + 1 - is_free
-            code += size * size * size
+            for cell in range(8 if size == 1 else 1):
+                x, y, z = i + (cell & 1), j + (cell >> 1 & 1), k + (cell >> 2)
+                if grid.generations[x, y, z]:
+                    is_free = grid.generations[x, y, z] & 1
+                    row = len(cubes) - 1 - free if is_free else occupied
+                    cubes[row, 0], cubes[row, 1] = x + grid.corner[0], y + grid.corner[1]
+                    cubes[row, 2], cubes[row, 3] = z + grid.corner[2], size
+                    free, occupied = free + is_free, occupied + 1 - is_free
+            code += max(size * size * size, 8)
     return occupied, free

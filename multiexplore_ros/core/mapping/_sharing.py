@@ -163,6 +163,8 @@ class Sharing:
         """Those with the most news. A leader needs what lies round its followers, so near first."""
         grid, numbers = self._grid, np.flatnonzero(self._news)
         self._quiet = len(numbers) == 0
+        if self._quiet:
+            return
         places = np.array(np.unravel_index(numbers, grid.news.shape)).T + 0.5
         offsets = places - (np.array(position) / grid.resolution - grid.corner) / BLOCK
         worth = self._news[numbers] / (2 + np.sqrt((offsets * offsets).sum(axis=1)))
