@@ -6,6 +6,7 @@ import csv
 import difflib
 import io
 import itertools
+import math
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -58,6 +59,7 @@ _THOUSANDS = {
     mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+(?:[{mark}][0-9]*)?")
     for mark, other in (".,", ",.")
 }
+_NEAR_ORIGIN = 0.05  # degrees
 _EXAMPLE = "`x,y,z` or `latitude,longitude,height`"
 
 
@@ -84,10 +86,26 @@ def table_entries(
     _check_widths(rows, header, source, separator)
     cells = [_cells(row, columns) for row in rows]
     mark = _decimal_mark(cells, separator)
-    return [
+    entries = [
         _target(Entry(values, source, line=row.line), columns, mark, origin)
         for row, values in zip(rows, cells, strict=True)
     ]
+    if origin is not None and "x" in columns and entries:
+        _check_metres(entries, f"{source}:{header.line}", origin)
+    return entries
+
+
+def _check_metres(entries: list[Entry], place: str, origin: Origin) -> None:
+    """A GIS calls longitude and latitude X and Y."""
+    zero = origin.longitude, origin.latitude
+    if math.hypot(*zero) < 1:  # where small numbers of metres would pass for degrees
+        return
+    for x, y, degrees in (("longitude", "latitude", zero), ("latitude", "longitude", zero[::-1])):
+        if all(math.dist(each.value["position"][:2], degrees) < _NEAR_ORIGIN for each in entries):
+            raise InputError(
+                f"{place}: x and y are in metres, but these look like degrees near the origin: "
+                f"name the x column `{x}`, and the y column `{y}`"
+            )
 
 
 def _rows(text: str, separator: str, source: str) -> Iterator[_Row]:

@@ -99,6 +99,14 @@ def test_a_table_of_degrees(read, content):
     assert read(content) == [Target(ORIGIN.to_map(47.497, 8.733, 7))]
 
 
+@pytest.mark.parametrize("x, y", [("longitude", "latitude"), ("latitude", "longitude")])
+def test_degrees_under_x_and_y_are_not_flown_as_metres(read, x, y):
+    row = f"{getattr(ORIGIN, x) + 0.001},{getattr(ORIGIN, y)},5\n"
+    with pytest.raises(InputError, match=f"look like degrees.*x column `{x}`"):
+        read(f"X,Y,Z\n{row}")
+    assert len(read(f"X,Y,Z\n{row}1,2,5\n")) == 2
+
+
 def test_an_unread_column_is_named(read):
     assert read("x,y,z,Bemerkung\n1,2,3,schön\n".encode("cp1252")) == [Target((1, 2, 3))]
     assert "'Bemerkung'" in read.warnings[0]
