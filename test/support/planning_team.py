@@ -43,6 +43,7 @@ class Team:
         self.fixed = set(fixed)
         self.positions = [tuple(map(float, start)) for start in starts]
         self.modes = [Mode.MISSION for _ in starts]
+        self.margin = 0.08
         self.frozen = set()
         self.dead = set()
         self.last_seen = {}
@@ -141,7 +142,7 @@ class Team:
         )
         here, piloted = self.positions[observer], observer in self.piloted
         return Situation(
-            self.modes[observer], here, here, 0.08, piloted, True, present, missing, members
+            self.modes[observer], here, here, self.margin, piloted, True, present, missing, members
         )
 
     def _members(self):

@@ -56,6 +56,15 @@ def test_a_prime_that_cannot_go_on_retreats_then_says_why_and_keeps_trying():
     assert planner.pending == 1
 
 
+def test_a_door_that_is_too_narrow_for_the_measured_margin_is_named():
+    wall = [((2, -40, 0), (3, -1.4, 10)), ((2, 1.4, 0), (3, 40, 10))]
+    team = Team(row(1), wall, stall_timeout=1.0)
+    team.frozen, team.margin = {0}, 0.9
+    team.append(0, Target((8, 0, 5), 0.0))
+    team.run_until(lambda: team.planners[0].stuck)
+    assert "m to an obstacle, and it needs 1.65 m" in team.planners[0].stuck
+
+
 def test_waiting_for_an_anchor_is_not_being_stuck():
     team = Team(row(2), stall_timeout=1.0)
     team.append(1, Target((2, 0, 5), math.inf))

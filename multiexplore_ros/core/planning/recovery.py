@@ -18,6 +18,7 @@ from multiexplore_ros.core.planning.members import (
     stations,
     teammates,
 )
+from multiexplore_ros.core.planning.path import ARC, POSITION
 from multiexplore_ros.core.team import Role, Sign
 
 if TYPE_CHECKING:
@@ -107,8 +108,23 @@ def _patience(chart: Chart, situation: Situation, team: np.ndarray) -> float:
     return max(STUCK_AFTER, 2 * farthest / parameters.cruise_speed / parameters.stall_timeout)
 
 
+def _room_ahead(chart: Chart, journey: Journey, cap: float) -> float:
+    """The least clearance over the next half range of the path, at most `cap`."""
+    table = journey.path.table
+    ahead = table[:, ARC] - (journey.path.length - journey.remaining)
+    rows = table[(ahead >= 0) & (ahead < chart.parameters.sensing_range / 2)]
+    points = rows[:: 1 + len(rows) // 100, POSITION : POSITION + 3]
+    return min((chart.world.clearance(point, cap) for point in points), default=cap)
+
+
 def _diagnosis(chart: Chart, situation: Situation, journey: Journey) -> str:
     cause = "detours, hand-overs and retreats did not free the team"
+    needed = chart.parameters.obstacle_clearance + situation.margin
+    if (room := _room_ahead(chart, journey, needed)) < needed:
+        cause = (
+            f"the way on leaves {room:.2f} m to an obstacle, and it needs {needed:.2f} m: "
+            f"obstacle_clearance, and {situation.margin:.2f} m for its tracking and position errors"
+        )
     for robot, place in places_by_robot(silent(situation)).items():
         if math.dist(place, situation.point) < chart.parameters.sensing_range:
             cause = f"it must keep clear of where robot {robot} fell silent"
