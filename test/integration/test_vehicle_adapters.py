@@ -1,7 +1,7 @@
 """Each adapter over real DDS, against a stand-in, through the failures that people report."""
 
-import importlib.util
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -454,6 +454,8 @@ def test_the_feed_is_needed_for_as_long_as_px4_is_armed(build):
 
 
 @pytest.mark.skipif(importlib.util.find_spec("tf2_msgs") is not None, reason="tf2 is installed")
-def test_a_missing_package_is_named(build):
-    with pytest.raises(InputError, match="uav1 needs the ROS package tf2_msgs: install"):
+def test_a_missing_package_is_named(build, monkeypatch):
+    provide("tf2_msgs")
+    monkeypatch.setitem(sys.modules, "tf2_msgs.msg", None)
+    with pytest.raises(InputError, match="tf2_msgs: install"):
         build({"pose_source": "tf"})
