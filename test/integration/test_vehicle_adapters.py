@@ -453,7 +453,6 @@ def test_the_feed_is_needed_for_as_long_as_px4_is_armed(build):
     assert not hangar.feeds[0].needed(hangar.now)
 
 
-@pytest.mark.skipif(importlib.util.find_spec("tf2_msgs") is not None, reason="tf2 is installed")
 def test_a_missing_package_is_named(build, monkeypatch):
     provide("tf2_msgs")
     monkeypatch.setitem(sys.modules, "tf2_msgs.msg", None)
