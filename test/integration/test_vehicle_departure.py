@@ -145,10 +145,11 @@ def test_a_second_signal_lands_the_vehicle_where_it_is(tmp_path):
 
 
 def test_an_exception_lands_the_vehicle_even_if_it_recurs(tmp_path):
-    with in_the_air(tmp_path, Crazyflie, faulty=True) as field:
+    """On the wall clock: a simulator would run on without a node that fails to answer it."""
+    with in_the_air(tmp_path, Crazyflie, lockstep=False, faulty=True) as field:
         fail = field.node.create_publisher(Empty, "/uav1/fail", 1)
         beacons = Mailbox(field.node, msg.Beacon, topics.BEACONS, qos.RADIO)
-        field.until(lambda: fail.publish(Empty()) or "land" in field.device.calls)
+        field.until(lambda: fail.publish(Empty()) or field.position[2] < 0.7 * START[2])
         fail.publish(Empty())
         assert field.status_once_down() == 1
         assert beacons.latest().vehicle[2] < START[2] / 2, "it told the team of its descent"
