@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import pty
+import re
 import select
 import subprocess
 import sys
@@ -39,6 +40,12 @@ class Terminal:
             elif left <= 0:
                 return False
         return True
+
+    def last_line(self, beginning: str) -> str:
+        lines = re.findall(
+            re.escape(beginning) + "[^\x1b\r\n]*", self._shown.decode(errors="replace")
+        )
+        return lines[-1] if lines else ""
 
 
 @contextlib.contextmanager
