@@ -29,10 +29,11 @@ def test_the_survivors_finish(number, tmp_path):
 
 
 def test_after_three_crashes_at_once_the_survivors_rejoin_and_finish(tmp_path):
-    """They may take longer than the 30 s that the verdict allows: see docs/planning.md."""
     summary, _, replay = fly(103, tmp_path)
     assert summary.complete, replay
     assert {violation.kind for violation in summary.violations} <= {"graph split"}, replay
+    if not summary.passed:
+        pytest.xfail("they rejoin later than the verdict allows: see docs/planning.md")
 
 
 @pytest.mark.slow
