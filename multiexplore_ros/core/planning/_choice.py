@@ -29,8 +29,8 @@ LOYALTY = 1.5  # s of flight by which another viewpoint must beat the present on
 SAME = 3.0  # target radii within which one robot sees what another would
 REAR = 0.8  # m of flight that a viewpoint is worth for each metre from the rest of the unknown
 SPAN = 0.8  # of R_s: the longest link that is planned
-CHAIN = 0.64  # of R_s for each link: a chain of that length pulls a follower half back
-BEND = 4.0  # m of chain that a metre of detour round an obstacle counts as
+CHAIN = 1.1  # of R_s for each link: a chain of that length pulls a follower half back
+BEND = 8.0  # m of chain that a metre of detour round an obstacle counts as
 
 # In horizons
 HURRY = 1.25  # how far a follower can get
