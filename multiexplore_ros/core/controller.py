@@ -37,7 +37,6 @@ from multiexplore_ros.core.team import (
     Errand,
     Identity,
     Mode,
-    Role,
     Sign,
     Situation,
     Telemetry,
@@ -48,7 +47,6 @@ from multiexplore_ros.core.world.world import World, as_vec
 _NO_PATH = np.zeros((2, COLUMNS))
 _NO_TRACE = np.zeros((0, 4, 3))
 _NO_WISH = (False, ZERO, ZERO, (0.0, 0.0, 0.0, 0.0))
-_RELAY_HASTE = 1.3  # of the cruise speed, at which a connector may fly a path
 _PLANNERS_SIGNS = sum(sign for sign in Sign if Sign.BUSY <= sign <= Sign.READY)
 _FOOTING = 0.6  # of R_o: obstacles that stand no higher than this over a pad are part of it
 _SLOWEST_DESCENT = 0.3  # m/s; PX4 lands at 0.7, and crawls the last metre at this
@@ -207,8 +205,7 @@ class Controller:
         orders["role"], orders["lead"] = directive.role, directive.lead
         orders["signs"] = self._signs = directive.signs & _PLANNERS_SIGNS
         speed = directive.cruise_speed or self.parameters.cruise_speed
-        haste = _RELAY_HASTE if directive.role == Role.CONNECTOR else 1.0
-        orders["cruise_speed"] = min(speed, haste * self.parameters.cruise_speed)
+        orders["cruise_speed"] = min(speed, self.parameters.cruise_speed)
         orders["has_path"] = path is not None
         if path is None and drive["travel"] > 0:  # brake until the next update
             drive["travel"], drive["drag"], drive["force"] = 0.0, self._drag, ZERO

@@ -128,8 +128,7 @@ def _rooms(random: Random) -> Interior:
 def _maze(random: Random) -> Interior:
     """Five by four cells, with one way between any two."""
     pitch = round(random.uniform(3.1, 3.5), 2)
-    size = [5 * pitch, 4 * pitch, 2.4]
-    cells: list[Cell] = list(itertools.product(range(5), range(4)))
+    size, cells = [5 * pitch, 4 * pitch, 2.4], list(itertools.product(range(5), range(4)))
     i, j = random.randrange(4), random.randrange(4)
     gaps = _tree(random, cells, [(i, j), (i + 1, j)])
     walls = [wall for pair, wall in _partitions(size, (5, 4)).items() if pair not in gaps]

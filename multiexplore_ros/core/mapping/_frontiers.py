@@ -19,7 +19,7 @@ from multiexplore_ros.core.vectors import ZERO, Floats, Vec, add, distance, scal
 from multiexplore_ros.core.world.sight import segment_clearance
 from multiexplore_ros.core.world.tree import Obstacles
 
-DEEP = 0.25  # share of a cube that must be dark, for it to count in a tour
+DEEP = 0.25  # share of a cube that must be dark, for it to get a depth
 NEAR = 4.0  # tiles within which a sensor should see a frontier
 
 Ways = NDArray[np.float32]

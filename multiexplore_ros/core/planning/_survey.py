@@ -30,7 +30,7 @@ from multiexplore_ros.core.world.world import as_vec
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.team import Situation
-    from multiexplore_ros.core.vectors import Vec
+    from multiexplore_ros.core.vectors import Records, Vec
 
 Marks = NDArray[np.bool_]
 
@@ -120,14 +120,16 @@ class Survey:
         self._time += dt
         if self.journey is not None:
             self.journey.follow(dt, situation)
-        self._watch(dt, chart, situation, prime)
-        self._mind_the_prime(dt, chart, situation)
+        team = teammates(situation, self._robot)
+        lead = in_role(team, Role.PRIME_TRAVELER)
+        self._watch(dt, chart, situation, prime, lead)
+        self._mind_the_prime(dt, chart, lead)
         if prospects is not self._thought:
             self._thought = prospects
             self._think(chart, situation, free, prime)
         self._quiet += dt
         self.busy = self._quiet < QUIET or (self.journey is not None and self.looks)
-        others_busy = (teammates(situation, self._robot)["flags"] & Sign.BUSY).any()
+        others_busy = (team["flags"] & Sign.BUSY).any()
         self._over = 0.0 if self.busy or others_busy or situation.missing else self._over + dt
         if self._over > OVER:
             self.end("is finished")
@@ -145,7 +147,9 @@ class Survey:
 
     # What does not work
 
-    def _watch(self, dt: float, chart: Chart, situation: Situation, prime: bool) -> None:
+    def _watch(
+        self, dt: float, chart: Chart, situation: Situation, prime: bool, lead: Records
+    ) -> None:
         """Every robot counts the prime's failures, so that the team tries a place only so often."""
         parameters, journey = chart.parameters, self.journey
         radius, stall = parameters.separation, STALL * parameters.stall_timeout
@@ -163,15 +167,13 @@ class Survey:
         elif journey and has_failed(self._own, situation.point, journey.goal):
             self._shun(chart, journey.goal, prime)
             self.journey, self.stalled = None, prime
-        lead = in_role(teammates(situation, self._robot), Role.PRIME_TRAVELER)
         lead = lead[lead["has_target"]]
         goal = as_vec(lead["target"][0]) if len(lead) else situation.point
         if has_failed(self._primes, places(lead)[0] if len(lead) else None, goal):
             self._shun(chart, goal, True)
 
-    def _mind_the_prime(self, dt: float, chart: Chart, situation: Situation) -> None:
+    def _mind_the_prime(self, dt: float, chart: Chart, lead: Records) -> None:
         """While its links hold the prime back, the others leave it to the policy to give slack."""
-        lead = in_role(teammates(situation, self._robot), Role.PRIME_TRAVELER)
         wanted = np.linalg.norm(lead["intent"], axis=1)
         made = (lead["intent"] * lead["velocity"]).sum(axis=1)
         keen = wanted > HELD * chart.parameters.cruise_speed
