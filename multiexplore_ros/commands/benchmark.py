@@ -15,7 +15,7 @@ from multiexplore_ros.formats.resources import find_scenario
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    parser.epilog = "\n".join(f"{name:9}{summary}" for name, summary in BENCHMARKS.items())
+    parser.epilog = "\n".join(f"{name:11}{summary}" for name, summary in BENCHMARKS.items())
     parser.add_argument("names", nargs="*", type=str.lower, metavar="NAME", help="default: all")
     parser.add_argument(
         "--scenario",

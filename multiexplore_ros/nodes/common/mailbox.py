@@ -1,6 +1,6 @@
 """Subscriptions that are read when their owner is ready, without the executor.
 
-rclpy's executor costs some hundreds of microseconds for each message, and this a few tens.
+This uses private parts of rclpy: docs/architecture.md says what that gains.
 """
 
 from __future__ import annotations
