@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -49,10 +50,12 @@ def fly_and_judge(hangar, folder):
     assert summary.passed, summary.verdict
     assert hangar.least_separation() > hangar.scenario.parameters.separation
     assert hangar.fastest_descent() < 0.9
-    if REFEREE.exists():
-        command = [sys.executable, REFEREE, folder / SCENARIO, folder / TRAJECTORY]
-        verdict = subprocess.run(command, capture_output=True, text=True)
-        assert verdict.returncode == 0, verdict.stdout + verdict.stderr
+    if not REFEREE.exists():
+        warnings.warn(f"{REFEREE} is missing: only our own monitor judged this", stacklevel=2)
+        return
+    command = [sys.executable, REFEREE, folder / SCENARIO, folder / TRAJECTORY]
+    verdict = subprocess.run(command, capture_output=True, text=True)
+    assert verdict.returncode == 0, verdict.stdout + verdict.stderr
 
 
 def test_three_px4_stand_ins_with_different_origins(tmp_path):
