@@ -26,6 +26,7 @@ COMMANDS = {
     "sim": "Fly a scenario in one process, without ROS",
     "fly": "Fly a scenario as ROS 2 processes against the built-in simulator",
     "campaign": "Run the paper's Monte Carlo study",
+    "assumptions": "Find where the paper's method breaks, as its assumptions are taken away",
     "report": "Write report.html for a run, a recording or a campaign",
     "export": "Write a flight's tracks and targets as GeoJSON or KML",
     "benchmark": "Measure speed against baselines",

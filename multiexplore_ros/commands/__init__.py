@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from multiexplore_ros.core.declaration import SettingError, suggestion
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.core.parameters import ESTIMATORS, Parameters
+from multiexplore_ros.core.parameters import _FAITHFUL, ESTIMATORS, Parameters
 from multiexplore_ros.formats.resources import find_scenario, shipped_scenarios
 
 if TYPE_CHECKING:
@@ -35,7 +35,9 @@ def add_parameter_arguments(parser: argparse.ArgumentParser) -> None:
         help="override a parameter; may be repeated",
     )
     parser.add_argument(
-        "--policy", metavar="NAME", help="default, paper, an installed plug-in, or module:Class"
+        "--policy",
+        metavar="NAME",
+        help="default, paper, faithful (in simulation), an installed plug-in, or module:Class",
     )
     parser.add_argument(
         "--estimator", type=str.lower, choices=ESTIMATORS, help="how each robot estimates λ2"
@@ -88,7 +90,8 @@ def _check_plugins(scenario: Scenario) -> None:
 
     file = scenario.path or scenario.name
     try:
-        find_policy(scenario.parameters.policy)
+        if scenario.parameters.policy != _FAITHFUL:
+            find_policy(scenario.parameters.policy)
     except SettingError as error:
         raise InputError(f"{file}: {error}") from None
     known = [*KINDS, *sorted(point.name for point in entry_points(group=_GROUP))]

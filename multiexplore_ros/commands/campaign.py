@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from multiexplore_ros.commands import add_parameter_arguments, parameter_overrides
 from multiexplore_ros.core.declaration import SettingError, declarations
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.core.parameters import POLICIES, Parameters
+from multiexplore_ros.core.parameters import _FAITHFUL, POLICIES, Parameters
 
 if TYPE_CHECKING:
     from multiexplore_ros.formats.campaign import Campaign, Trial
@@ -94,9 +94,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     settings, trials = _plan(arguments)
     if settings.study == STUDIES[0]:
-        largest = max(trial.robots for trial in trials)
+        largest, checked = max(trial.robots for trial in trials), (trials[0].policy, _FAITHFUL)
         for trial in trials:
-            if trial.layout == arguments.first_layout and trial.policy == trials[0].policy:
+            if trial.layout == arguments.first_layout and trial.policy in checked:
                 scenario = trial_scenario(trial, settings)
                 if trial.robots == largest:
                     check_scenario(scenario)
@@ -104,7 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
     if len(remaining) < len(trials):
         print(f"{len(trials) - len(remaining)} of {len(trials)} trials are already stored.")
     try:
-        _fly(arguments, settings, remaining, len(trials))
+        _fly(arguments, arguments.out, settings, remaining, len(trials))
     except BrokenExecutor:
         print("A worker process was killed. Repeat the command to resume.", file=sys.stderr)
         return 1
@@ -114,17 +114,21 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if any(r.passed for r in results) and not any(r.failed for r in results) else 1
 
 
+def _check_numbers(arguments: argparse.Namespace) -> None:
+    for name, (low, high) in RANGES.items():
+        value = getattr(arguments, name, None)
+        if value is not None and not low <= value <= high:
+            raise InputError(f"--{name.replace('_', '-')}: must be {low} to {high:,}, not {value}")
+    if arguments.time_limit is not None and not 0 < arguments.time_limit < math.inf:
+        raise InputError(f"--time-limit: must be more than 0 s, not {arguments.time_limit:g}")
+
+
 def _plan(arguments: argparse.Namespace) -> tuple[Settings, list[Trial]]:
     from multiexplore_ros.core.policies.base import find_policy
     from multiexplore_ros.formats.scenario import Conditions, RadioSettings
     from multiexplore_ros.sim.campaign import Settings
 
-    for name, (low, high) in RANGES.items():
-        value = getattr(arguments, name)
-        if value is not None and not low <= value <= high:
-            raise InputError(f"--{name.replace('_', '-')}: must be {low} to {high:,}, not {value}")
-    if arguments.time_limit is not None and not 0 < arguments.time_limit < math.inf:
-        raise InputError(f"--time-limit: must be more than 0 s, not {arguments.time_limit:g}")
+    _check_numbers(arguments)
     overrides = parameter_overrides(arguments) | ({"guard": False} if arguments.no_guard else {})
     if arguments.policies and "policy" in overrides:
         raise InputError("give either --policies or --policy, not both")
@@ -132,7 +136,8 @@ def _plan(arguments: argparse.Namespace) -> tuple[Settings, list[Trial]]:
     try:
         policies = [Parameters(policy=name).policy for name in policies]
         for name in policies:
-            find_policy(name)
+            if name != _FAITHFUL:
+                find_policy(name)
     except SettingError as error:
         flag = "--policies" if arguments.policies else "--policy"
         raise InputError(f"{flag}: {error.cause}") from None
@@ -145,6 +150,11 @@ def _plan(arguments: argparse.Namespace) -> tuple[Settings, list[Trial]]:
         settings = dataclasses.replace(settings, sortie=True)
     elif study == "missions":
         settings = dataclasses.replace(settings, time_limit=limit or MISSION_TIME)
+    if _FAITHFUL in policies and (settings.sortie or settings.faults or study == "exploration"):
+        raise InputError(
+            "the policy `faithful` is the paper's method alone, which has no take-off, landing, "
+            "mapping or answer to faults: fly it without --sortie and --faults, in another study"
+        )
     plan = _papers_trials if study == STUDIES[0] else _random_trials
     return settings, list(dict.fromkeys(plan(arguments, policies)))
 
@@ -198,7 +208,12 @@ def _random_trials(arguments: argparse.Namespace, policies: list[str]) -> list[T
 
 
 def _fly(
-    arguments: argparse.Namespace, settings: Settings, trials: list[Trial], total: int
+    arguments: argparse.Namespace,
+    folder: Path,
+    settings: Settings,
+    trials: list[Trial],
+    total: int,
+    quiet: bool = False,
 ) -> None:
     from tqdm import tqdm
 
@@ -213,9 +228,9 @@ def _fly(
     bar = tqdm(total=total, initial=done, unit="trial", smoothing=0, disable=None, leave=False)
     with bar, contextlib.closing(outcomes):
         for count, (scenario, result) in enumerate(outcomes, done + 1):
-            store_result(arguments.out, scenario, result)
+            store_result(folder, scenario, result)
             bar.update()
-            if bar.disable or not result.passed:
+            if not quiet and (bar.disable or not result.passed):
                 bar.write(f"{count}/{total} {result.trial.name} {result.verdict}", sys.stderr)
 
 

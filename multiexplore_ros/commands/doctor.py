@@ -42,10 +42,12 @@ def run(arguments: argparse.Namespace) -> int:
         return FAIL not in levels[before:]
 
     if passes(software.libraries()):
+        from multiexplore_ros.core.policies.base import _refuse_faithful
         from multiexplore_ros.nodes.common.graph import robot_index
 
         scenario, spec = scenario_from(arguments) if arguments.scenario else None, None
         if scenario and arguments.robot:
+            _refuse_faithful(scenario.parameters.policy)
             spec = scenario.robots[robot_index(scenario, arguments.robot)]
         passes(software.kernels(scenario is None or scenario.maps, arguments.compile))
         passes(system.priority())

@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from multiexplore_ros.core.policies.base import _refuse_faithful
     from multiexplore_ros.formats.flight_log import SUMMARY, check_folder
     from multiexplore_ros.formats.scenario import save_scenario
     from multiexplore_ros.nodes.common.isolation import loopback_environment, private_domain
@@ -64,6 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     _check_numbers(arguments)
     check_folder(arguments.out, arguments.overwrite)
     scenario = scenario_from(arguments)
+    _refuse_faithful(scenario.parameters.policy)
     if len(scenario.robots) > (most := _MOST_MAPPING if scenario.maps else MAX_ROBOTS):
         raise InputError(f"`fly` takes {most} robots at most; use `multiexplore sim`")
     for module in ("rclpy", "multiexplore_ros.msg"):  # the command line explains a missing one

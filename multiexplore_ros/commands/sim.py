@@ -107,7 +107,7 @@ def _fly(scenario: Scenario, arguments: argparse.Namespace) -> Summary:
             nonlocal started
             if simulation.time < 0:
                 started = time.monotonic()
-            elif simulation.swarm.steps % 25 == 0:
+            elif simulation.time % 1 == 0:
                 bar.n, bar.total = simulation.mission.monitor.count()
                 speed = simulation.time / max(time.monotonic() - started, 1e-3)
                 bar.set_description_str(f"t = {simulation.time:.0f} s, {speed:.1f} × real time")

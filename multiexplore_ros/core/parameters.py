@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from multiexplore_ros.core.declaration import SettingError, accept_all, declare
 
 POLICIES = ("default", "paper")
+_FAITHFUL = "faithful"  # the paper's law alone, which is no Policy: the simulator flies it
 ESTIMATORS = ("auto", "gossip", "power_iteration")
 SPEED_LIMIT_FACTOR = 1.5  # a vehicle's speed limit, in cruise speeds
 
@@ -31,13 +32,15 @@ class Parameters:
 
     policy: str = declare(
         "default",
-        "`paper` is the published behaviour, under the guard; or a plug-in, or `module:Class`",
-        choices=POLICIES,
+        "`paper` is the paper's forces under the guard, and `faithful` its method alone, in "
+        "simulation only; or a plug-in, or `module:Class`",
+        choices=(*POLICIES, _FAITHFUL),
         pluggable=True,
     )
     estimator: str = declare(
         "auto",
-        "Source of λ2; `auto` is `gossip`, or `power_iteration` under the paper's policy",
+        "Source of λ2; `auto` is `gossip`, `power_iteration` under `paper`, and exact under "
+        "`faithful`",
         choices=ESTIMATORS,
     )
     guard: bool = declare(True, "Enforce the limits; only a simulation may switch this off")
@@ -125,6 +128,12 @@ class Parameters:
         "s",
         0,
         5,
+    )
+    ideal_radio: bool = declare(
+        True, "`faithful` only: all news is current; if false, it is as late and lossy as `radio`"
+    )
+    estimator_exchanges: int = declare(
+        1, "`faithful` only: steps of `power_iteration` in each 1 ms tick", "", 1, 1000
     )
 
     def __post_init__(self) -> None:

@@ -11,6 +11,7 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.astar import NoPath, PathFinder
 from multiexplore_ros.core.planning.reach import beyond_chain, plan_visit
 from multiexplore_ros.core.vectors import Vec
+from multiexplore_ros.formats._faithful_checks import faithful_cautions, faithful_problems
 from multiexplore_ros.formats._limit_checks import limit_cautions, limit_problems
 from multiexplore_ros.formats._sensor_checks import sensor_cautions, sensor_problems
 from multiexplore_ros.formats._world_checks import in_degrees, missing_obstacles
@@ -26,6 +27,7 @@ def check_scenario(scenario: Scenario) -> None:
     if degrees := in_degrees(scenario):  # every other problem would follow from it
         raise InputError(degrees)
     found = itertools.chain(
+        faithful_problems(scenario),
         limit_problems(scenario),
         sensor_problems(scenario),
         _start_problems(scenario, margin=0.0),
@@ -47,6 +49,7 @@ def cautions(scenario: Scenario) -> list[str]:
         *missing_obstacles(scenario),
         *_map_cautions(scenario),
         *scenario.remarks,
+        *faithful_cautions(scenario),
         *limit_cautions(scenario),
         *sensor_cautions(scenario),
         *_start_problems(scenario, margin),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import NamedTuple
 
+from multiexplore_ros.core.parameters import _FAITHFUL
 from multiexplore_ros.formats.flight_log import Flight
 from multiexplore_ros.formats.run_types import Event
 from multiexplore_ros.report import story
@@ -55,10 +56,11 @@ def write_flight_report(flight: Flight, folder: Path) -> Path:
 
 def _key_figures(flight: Flight) -> list[tuple[str, str]]:
     statistics = flight.summary["statistics"] if flight.summary else {}
+    parameters = flight.scenario.parameters
     return [
         ("Robots", str(len(flight.names))),
-        ("Policy", flight.scenario.parameters.policy),
-        *([] if flight.scenario.parameters.guard else [("Guard", "off")]),
+        ("Policy", parameters.policy),
+        *([] if parameters.guard and parameters.policy != _FAITHFUL else [("Guard", "off")]),
         *[
             (name, form.format(statistics[key]))
             for name, key, form in _FIGURES

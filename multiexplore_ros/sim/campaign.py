@@ -100,7 +100,11 @@ def fly_trial(trial: Trial, settings: Settings) -> tuple[Scenario | None, Result
         complete=summary.complete,
         verdict=summary.verdict,
         violations=sorted({violation.kind for violation in summary.violations}),
-        statistics={"mission_time": summary.mission_time, **summary.statistics},
+        statistics={
+            "mission_time": summary.mission_time,
+            "targets_visited": summary.targets_visited,
+            **summary.statistics,
+        },
         cpu_time=round(time.thread_time() - started, 2),
         build=_build(),
     )
@@ -192,6 +196,10 @@ def _start_worker(lifeline: Any) -> None:
 def _build() -> str:
     package = Path(__file__).parents[1]
     sources = sorted(
-        [*package.glob("core/**/*.py"), *package.glob("sim/*.py"), *package.glob("vehicles/*.py")]
+        [
+            *package.glob("core/**/*.py"),
+            *package.glob("sim/**/*.py"),
+            *package.glob("vehicles/*.py"),
+        ]
     )
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

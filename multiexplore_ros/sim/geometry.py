@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity.weights import weight_matrix
+from multiexplore_ros.core.connectivity.weights import _fill_weights
+from multiexplore_ros.core.gains import pack_gains
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.vectors import Floats, distance, vec
 from multiexplore_ros.core.world.sight import segment_clearance
@@ -22,6 +24,7 @@ HORIZON = 4.0  # obstacle clearances; no obstacle is looked for beyond it
 
 _Worst = tuple[float, int, int]  # a value, and the rows of the robots that have it
 _NONE = (math.inf, NOBODY, NOBODY)
+_gains = functools.lru_cache(maxsize=1)(pack_gains)
 
 
 class Extreme(NamedTuple):
@@ -58,7 +61,9 @@ def measure(world: World, parameters: Parameters, positions: Floats, ids: list[i
         value, i, j = worst
         return Extreme(value, () if i == NOBODY else tuple(sorted({ids[i], ids[j]})))
 
-    lambda2 = _lambda2(weight_matrix(world.obstacles, positions, parameters))
+    weights = np.zeros((count, count))
+    _fill_weights(_gains(parameters), world.obstacles, positions, np.ones(count), weights)
+    lambda2 = _lambda2(weights)
     extremes = named(nearest), named(clearance), named(fence), named(weakest)
     return Geometry(lambda2, links, *extremes, longest, least_sight)
 

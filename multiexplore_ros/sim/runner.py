@@ -7,14 +7,16 @@ import itertools
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.parameters import _FAITHFUL
 from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
 from multiexplore_ros.core.team import NOBODY, Role
 from multiexplore_ros.sim import _homecoming as operator
+from multiexplore_ros.sim._faithful.flight import FaithfulSimulation
 from multiexplore_ros.sim.mission import Mission, Sample
 from multiexplore_ros.sim.monitor import STUCK
 from multiexplore_ros.sim.schedule import Schedule
@@ -108,6 +110,11 @@ class Simulation:
             )
         else:
             self._homecoming.land()
+
+    def close(self, ending: str, reason: str = "") -> Summary:
+        """Take the last maps, and write the summary."""
+        self._note_maps(self.swarm.living)
+        return self.mission.close(ending, reason)
 
     def _note_maps(self, robots: list[int]) -> None:
         swarm = self.swarm
@@ -275,15 +282,17 @@ def simulate(
     *,
     overwrite: bool = False,
     time_limit: float = math.inf,
-    observer: Callable[[Simulation], None] | None = None,
+    observer: Callable[[Any], None] | None = None,
     sortie: bool = False,
 ) -> Summary:
     """Fly a mission to its end, and log it in the folder `out` if there is one.
 
     A `sortie` runs from the pads until all are down; its `time_limit` is when they must land.
-    `observer` is called after every step. An exception, Ctrl-C among them, leaves a readable log.
+    `observer` gets the simulation after every step; under the policy `faithful`, that has no
+    `swarm`. An exception, Ctrl-C among them, leaves a readable log.
     """
-    simulation = Simulation(scenario, out, seed, overwrite, sortie)
+    kind = FaithfulSimulation if scenario.parameters.policy == _FAITHFUL else Simulation
+    simulation = kind(scenario, out, seed, overwrite, sortie)
     try:
         while simulation.ending is None:
             simulation.step()
@@ -292,12 +301,10 @@ def simulate(
             if simulation.ending is None and simulation.mission.monitor.time >= time_limit:
                 simulation.end("time limit", f"the time limit of {time_limit:g} s was reached")
     except BaseException as error:
-        interrupted = isinstance(error, KeyboardInterrupt)
         with contextlib.suppress(OSError):  # the first error is the one to tell
-            ending = ("interrupted", "interrupted") if interrupted else ("failed", str(error))
-            if interrupted:
-                simulation._note_maps(simulation.swarm.living)
-            simulation.mission.close(*ending)
+            if isinstance(error, KeyboardInterrupt):
+                simulation.close("interrupted", "interrupted")
+            else:
+                simulation.mission.close("failed", str(error))
         raise
-    simulation._note_maps(simulation.swarm.living)
-    return simulation.mission.close(*simulation.ending)
+    return simulation.close(*simulation.ending)

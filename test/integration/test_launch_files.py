@@ -118,6 +118,16 @@ def test_a_bad_argument_is_named_and_nothing_starts(launch, file, arguments, cau
     assert run.pids() == []
 
 
+@pytest.mark.parametrize("file", ["robot.launch.py", "simulation.launch.py"])
+def test_the_policy_that_reads_ground_truth_is_refused(launch, tmp_path, file):
+    scenario = tmp_path / "faithful.yaml"
+    scenario.write_text(yaml.safe_dump(MISSION | {"parameters": {"policy": "faithful"}}))
+    run = launch(file, scenario=scenario, robot="a")
+    assert run.status() != 0
+    assert "`faithful` reads every robot's true state" in run.output
+    assert run.pids() == []
+
+
 def test_the_simulated_swarm_flies_and_is_recorded(launch, tmp_path):
     run = launch("simulation.launch.py", record="true")
     assert run.status() == 0, run.output

@@ -10,6 +10,7 @@ import numpy as np
 from multiexplore_ros.core._plugins import find_class
 from multiexplore_ros.core._records import dtype_of
 from multiexplore_ros.core.declaration import SettingError
+from multiexplore_ros.core.parameters import _FAITHFUL
 from multiexplore_ros.core.policies._scene import Scene
 from multiexplore_ros.core.team import Role
 from multiexplore_ros.core.vectors import ZERO, Floats, Records, Vec
@@ -116,8 +117,18 @@ class Policy(ABC):
         """What this robot would like to do now."""
 
 
+def _refuse_faithful(name: str) -> None:
+    if name == _FAITHFUL:
+        raise SettingError(
+            "policy",
+            "`faithful` reads every robot's true state and has no guard, so only `multiexplore "
+            "sim` and `campaign` fly it. Use `default`, or `paper` for its forces under the guard",
+        )
+
+
 def find_policy(name: str) -> type[Policy]:
     """The class for `default`, `paper`, an entry point's name, or `module:Class`."""
+    _refuse_faithful(name)
     try:
         found = find_class("policy", name, _GROUP, _BUILT_IN)
     except ModuleNotFoundError as error:

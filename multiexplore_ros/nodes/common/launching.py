@@ -21,6 +21,7 @@ from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.policies.base import _refuse_faithful
 from multiexplore_ros.formats.flight_log import check_folder
 from multiexplore_ros.formats.resources import find_scenario, resource
 from multiexplore_ros.formats.scenario import Scenario, load_scenario
@@ -66,6 +67,7 @@ class Arguments:
     def __init__(self, context: LaunchContext) -> None:
         self._values = context.launch_configurations
         self.scenario: Scenario = load_scenario(find_scenario(self.text("scenario")))
+        _refuse_faithful(self.scenario.parameters.policy)
         fresh = Path("runs", f"{self.scenario.name}-{time.strftime('%Y%m%d-%H%M%S')}")
         self.out = (self.path("out") or fresh).absolute()
         self.record = self.out if self.flag("record") else None

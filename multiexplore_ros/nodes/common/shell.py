@@ -26,6 +26,7 @@ from multiexplore_ros.core.declaration import (
     suggestion,
 )
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.policies.base import _refuse_faithful
 from multiexplore_ros.formats.resources import find_scenario
 from multiexplore_ros.formats.scenario import Scenario, load_scenario
 from multiexplore_ros.nodes.common import qos, topics
@@ -89,6 +90,7 @@ class Shell(Node):
             raise SettingError("scenario", "give the fleet's scenario file: -p scenario:=FILE")
         scenario = load_scenario(find_scenario(path))
         parameters, flight = self.settings(scenario.parameters), self.settings(scenario.flight)
+        _refuse_faithful(parameters.policy)
         return dataclasses.replace(scenario, parameters=parameters, flight=flight)
 
     def refuse_unknown_parameters(self) -> None:
