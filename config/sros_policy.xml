@@ -69,6 +69,7 @@
             <service>/*/arm</service>
             <service>/*/emergency</service>
             <service>/*/notify_setpoints_stop</service>
+            <service>/octomap_binary</service>
           </services>
         </profile>
       </profiles>
@@ -97,6 +98,7 @@
           <services request="ALLOW">
             <service>/*/command</service>
             <service>/*/edit_targets</service>
+            <service>/octomap_binary</service>
           </services>
           <services reply="ALLOW">
             <service>/rviz*/reset_time</service>
@@ -124,6 +126,9 @@
           <topics subscribe="ALLOW">
             <topic>/*</topic>
           </topics>
+          <services request="ALLOW">
+            <service>/octomap_binary</service>
+          </services>
           <services reply="ALLOW">
             <service>/*_parameters*</service>
             <service>/*/get_parameter_types</service>
@@ -166,6 +171,7 @@
             <service>/*/emergency</service>
             <service>/*/land</service>
             <service>/*/notify_setpoints_stop</service>
+            <service>/octomap_binary</service>
             <service>/*_parameters*</service>
             <service>/*/get_parameter_types</service>
             <service>/*/get_type_description</service>

@@ -190,7 +190,7 @@ def test_a_bag_that_is_played_moves_nothing(stage):
 def test_an_empty_map_leaves_the_sites_map_in_place(stage):
     from octomap_msgs.msg import Octomap
 
-    swarm, said = stage.swarm, "it is empty, as after a reset of its server; the map in use stays"
+    swarm, said = stage.swarm, "is reset or lacks its file; the map in use stays"
     server = swarm.node.create_publisher(Octomap, topics.MAP, qos.LATCHED_MAP)
     diagnostics = Mailbox(swarm.node, DiagnosticArray, topics.DIAGNOSTICS, qos.DIAGNOSTICS)
     stage.vehicles["b"].place = (5.0, 3.0, 0.0)  # within sight of the wall

@@ -15,11 +15,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-# One "type name name …" group after each semicolon, in wire order. PX4's are those of 1.17.
+# One "type name name …" group after each semicolon, in wire order; a service's answer follows
+# "---". PX4's are those of 1.17.
 DEFINITIONS = {
     "octomap_msgs": {
         "Octomap.msg": "std_msgs/Header header; bool binary; string id; float64 resolution;"
         "int8[] data",
+        "GetOctomap.srv": "--- octomap_msgs/Octomap map",
     },
     "crazyflie_interfaces": {
         "FullState.msg": "std_msgs/Header header; geometry_msgs/Pose pose;"
@@ -136,9 +138,10 @@ _LOAD_ORDER = (
 )
 
 
-def fields(package, file):
+def fields(package, file, answer=False):
     """The (type, name) pairs of one definition; a constant's name ends in `=value`."""
-    groups = (group.split() for group in DEFINITIONS[package][file].split(";"))
+    text = DEFINITIONS[package][file].partition("---")[2 if answer else 0]
+    groups = filter(None, (group.split() for group in text.split(";")))
     return [(kind, name) for kind, *names in groups for name in names]
 
 
@@ -180,9 +183,12 @@ def _built(package):
 def _write_sources(package, source):
     files = [f"{file[-3:]}/{file}" for file in DEFINITIONS[package]]
     for file in files:
-        lines = [f"{kind} {name}\n" for kind, name in fields(package, Path(file).name)]
+        parts = [
+            "".join(f"{kind} {name}\n" for kind, name in fields(package, Path(file).name, answer))
+            for answer in ((False, True) if file.endswith("srv") else (False,))
+        ]
         (source / file).parent.mkdir(parents=True, exist_ok=True)
-        (source / file).write_text("".join(lines) + ("---\n" if file.endswith("srv") else ""))
+        (source / file).write_text("---\n".join(parts))
     (source / "CMakeLists.txt").write_text(_CMAKE.format(package=package, files=" ".join(files)))
     (source / "package.xml").write_text(_MANIFEST.format(package=package))
 

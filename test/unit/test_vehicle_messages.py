@@ -30,6 +30,8 @@ def test_the_definitions_agree_with_the_real_ones_field_by_field(package):
     for file in DEFINITIONS[package]:
         name, folder = file.split(".")
         real = getattr(importlib.import_module(f"{package}.{folder}"), name)
+        if answer := fields(package, file, answer=True):
+            assert real.Response.get_fields_and_field_types() == {n: kind for kind, n in answer}
         real = real.Request if folder == "srv" else real
         ours = fields(package, file)
         layout = [(spelt(kind), field) for field, kind in real.get_fields_and_field_types().items()]

@@ -9,12 +9,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.octomap import decode_message
 from multiexplore_ros.nodes.common import qos
+from multiexplore_ros.nodes.common._map_service import MapService
 from multiexplore_ros.nodes.common.kernels import warm_up_maps
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.common.transforms import Transforms
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Floats
 
 NOT_INSTALLED = "octomap_msgs is not installed (apt install ros-$ROS_DISTRO-octomap-msgs)"
-_EMPTY = "it is empty, as after a reset of its server; the map in use stays"
+_EMPTY = "it is empty, as when its server is reset or lacks its file; the map in use stays"
 RETRY_PERIOD = 1.0  # s between tries to place a map whose frame TF does not know yet
 
 
@@ -47,6 +48,7 @@ class _Empty(InputError):
 class MapFeed:
     """Each octomap_msgs/Octomap on `topic` replaces the voxels of `world`; its boxes stay.
 
+    So does the answer of a service with that name, if the topic has brought no map.
     Without octomap_msgs, or with an empty `topic`, `available` is false and no map ever comes.
     """
 
@@ -62,6 +64,7 @@ class MapFeed:
         self._job: Future[World | None] | None = None
         self._worker = ThreadPoolExecutor(1, "maps")
         self._boxes = []
+        self._service: MapService | None = None
         self._live: LiveMap | None = None
         if self.available:
             warm_up_maps()
@@ -69,6 +72,7 @@ class MapFeed:
                 quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
                 box = Mailbox(node, self._kind, topic, profile, raw=True, event_callbacks=quiet)
                 self._boxes.append(box)
+            self._service = MapService(node, topic)
         elif topic:
             self._logger.info(f"maps on {topic} are not read: {NOT_INSTALLED}")
 
@@ -85,9 +89,8 @@ class MapFeed:
 
     def poll(self, block: bool = False) -> World | None:
         """A new world, if one is ready. With `block`, a map that has arrived is waited for."""
-        for box in self._boxes:
-            if serialized := box.latest():
-                self._waiting, self._not_before = serialized, 0.0
+        if serialized := self._newest():
+            self._waiting, self._not_before = serialized, 0.0
         if self._job is None and self._waiting and time.monotonic() >= self._not_before:
             self._current, self._waiting = self._waiting, None
             places = self._live.places() if self._live else None
@@ -105,6 +108,14 @@ class MapFeed:
 
     def close(self) -> None:
         self._worker.shutdown(cancel_futures=True)
+
+    def _newest(self) -> bytes | None:
+        published = None
+        for box in self._boxes:
+            published = box.latest() or published
+        if self._service and (asked := self._service.poll(time.monotonic(), bool(published))):
+            return bytes(serialize_message(asked))
+        return published
 
     def _refuse(self, error: InputError) -> None:
         problem = f"the map on {self._topic} is refused: {error}"

@@ -1,0 +1,58 @@
+"""A map that must be asked for, from the service with the same name as the maps' topic."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from rclpy.node import Node
+
+from multiexplore_ros.nodes.common.mailbox import _NeverExecuted
+from multiexplore_ros.vehicles.base import Every
+
+LOOK_PERIOD = 0.5  # s
+FIRST_PATIENCE = 2.0  # s for an answer. It doubles, since a large map is slow on a radio
+
+
+class MapService:
+    """octomap_server's static node publishes nothing, and one that does not latch only changes.
+
+    So a server is asked each time that it appears, until it has given a map in either way.
+    """
+
+    def __init__(self, node: Node, name: str) -> None:
+        from octomap_msgs.srv import GetOctomap
+
+        self._kind, self._looks = GetOctomap, Every(LOOK_PERIOD)
+        self._present = self._served = False
+        self._next_request, self._patience = -math.inf, FIRST_PATIENCE
+        try:
+            self._client = node.create_client(GetOctomap, name, callback_group=_NeverExecuted())
+        except RuntimeError:  # SROS 2 denies it
+            self._client = None
+            node.get_logger().warning(f"the service {name} is denied: maps must come on the topic")
+
+    def poll(self, now: float, published: bool) -> Any:
+        """A map that has been asked for, or None. `published`: one has just come on the topic."""
+        self._served |= published
+        if self._client is None or not self._looks.due(now):
+            return None
+        present = self._client.service_is_ready()
+        if self._present and not present:
+            self._served, self._next_request, self._patience = False, -math.inf, FIRST_PATIENCE
+        self._present = present
+        answer = self._answer()
+        if self._served:  # a late answer may be older than the map in use
+            return None
+        self._served = answer is not None
+        if present and not self._served and now >= self._next_request:
+            self._client.handle.send_request(self._kind.Request())
+            self._next_request, self._patience = now + self._patience, 2 * self._patience
+        return answer
+
+    def _answer(self) -> Any:
+        try:
+            _, response = self._client.handle.take_response(self._kind.Response)
+        except (RuntimeError, ValueError):  # bytes that are no such answer
+            return None
+        return None if response is None else response.map
