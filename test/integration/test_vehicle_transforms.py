@@ -2,6 +2,8 @@
 
 import importlib.util
 import math
+import sys
+from unittest.mock import MagicMock
 
 import pytest
 from support.hangar import room
@@ -44,6 +46,18 @@ def test_an_unknown_frame_is_refused_by_name():
             transforms.point("odom", (1, 2, 3))
         with pytest.raises(InputError, match="'odom'"):
             transforms.voxels("odom", Voxels.from_boxes([((0, 0, 0), (1, 1, 1))], 0.5))
+
+
+def test_a_node_that_only_reads_tf_does_not_ask_to_publish_it(monkeypatch):
+    """The operator's and the observer's keys forbid it."""
+    monkeypatch.setitem(sys.modules, "tf2_ros", library := MagicMock())
+    with stand_ins.ros_hangar(room([(2, 2, 1)])) as hangar:
+        library.reset_mock()
+        transforms = stand_ins.Transforms(hangar.node)
+        assert library.TransformListener.called and not library.TransformBroadcaster.called
+        for _ in range(2):
+            transforms.broadcast("uav1", Pose((4, 5, 1), (0, 0, 0), QUARTER_TURN, 0), (4, 5, 2))
+        library.TransformBroadcaster.assert_called_once_with(hangar.node)
 
 
 @needs_tf

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
@@ -32,7 +34,6 @@ class Transforms:
         self.available, self._failure = True, tf2_ros.TransformException
         self._buffer = tf2_ros.Buffer()
         self._listener = tf2_ros.TransformListener(self._buffer, node)
-        self._broadcaster = tf2_ros.TransformBroadcaster(node)
 
     def placement(self, frame: str) -> Placement:
         """Where `frame` lies in `map`, by the latest transforms. An empty name is `map`."""
@@ -76,6 +77,13 @@ class Transforms:
                     self._frame(f"{name}/setpoint", as_vec(setpoint), IDENTITY),
                 ]
             )
+
+    @cached_property
+    def _broadcaster(self) -> Any:
+        """Made on first use: SROS 2 ends a node that only reads TF, if it asks to publish."""
+        import tf2_ros
+
+        return tf2_ros.TransformBroadcaster(self._node)
 
     def _frame(self, child: str, position: Vec, orientation: Quaternion) -> TransformStamped:
         message = TransformStamped(child_frame_id=child)
