@@ -12,7 +12,7 @@ def actions(arguments):
         arguments.scenario, record=arguments.record, use_sim_time=use_sim_time
     )
     if arguments.flag("rviz"):
-        yield rviz(environment, use_sim_time)
+        yield rviz(environment, use_sim_time, arguments.scenario)
     yield from nodes(station, environment)
 
 

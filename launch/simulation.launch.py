@@ -34,7 +34,7 @@ def actions(arguments):
     warm_up_all()
     yield from simulation.actions()
     if watch:
-        yield rviz(simulation.environment, use_sim_time=True)
+        yield rviz(simulation.environment, use_sim_time=True, scenario=scenario)
     yield from nodes(swarm + station, simulation.environment)
 
 

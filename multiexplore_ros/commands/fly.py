@@ -6,6 +6,7 @@ import argparse
 import contextlib
 import dataclasses
 import importlib
+import shlex
 import shutil
 import signal
 import tempfile
@@ -89,9 +90,21 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.overwrite:
             (arguments.out / SUMMARY).unlink(missing_ok=True)
             shutil.rmtree(arguments.out / "recording", ignore_errors=True)
+        if arguments.watch:
+            print(f"To watch: {_rviz_command(scenario, arguments, domain)}", flush=True)
         with Children(processes, environment, arguments.out / "logs", [_SIMULATOR]) as children:
             _supervise(children, processes, arguments.stay)
     return _conclude(arguments.out, children)
+
+
+def _rviz_command(scenario: Scenario, arguments: argparse.Namespace, domain: int) -> str:
+    from multiexplore_ros.nodes.common._view import write_view
+    from multiexplore_ros.nodes.common.isolation import loopback_variables
+
+    settings, variables = write_view(scenario, arguments.out / "logs"), loopback_variables(domain)
+    needed = ("ROS_DOMAIN_ID", "RMW_IMPLEMENTATION", "FASTRTPS_DEFAULT_PROFILES_FILE")
+    words = ["env", *(f"{name}={variables[name]}" for name in needed)]
+    return shlex.join([*words, "rviz2", "-d", str(settings.absolute())])
 
 
 def _check_numbers(arguments: argparse.Namespace) -> None:

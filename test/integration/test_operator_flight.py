@@ -188,6 +188,19 @@ def test_every_rviz_display_has_its_topic_with_its_type_qos_and_frame(swarm, fle
         (*entry, listen(swarm, entry[1], *entry[::2])) for entry in rviz_entries("Displays")
     ]
     assert len(displays) == len(RVIZ["Displays"])
+    tool = swarm.node.create_publisher(PointStamped, topics.CLICKED_POINT, qos.GOAL)
+    outside = PointStamped()
+    outside.point.x = -5.0
+
+    def click_outside():
+        outside.point.y += 0.1
+        tool.publish(outside)
+
+    swarm.until(lambda: click_outside() or displays[-1][-1])
+    swarm.node.destroy_publisher(tool)
+    (note,) = displays[-1][-1][0].markers
+    assert note.text.split() == "No target: it is outside the geofence".split()
+    assert note.pose.position.x == -5 and note.lifetime.sec > 0
     swarm.until(lambda: all(heard for *_, heard in displays))
 
     def drawn():
@@ -196,7 +209,8 @@ def test_every_rviz_display_has_its_topic_with_its_type_qos_and_frame(swarm, fle
 
     fleet.append("a", Target((7, 1, 2), cruise_speed=0.05))  # slowly, so that its path is seen
     spaces = {"robots", "names", "links", "protected_links", "targets", "target_spheres", "paths"}
-    swarm.until(lambda: {m.ns for m in drawn()} == spaces | {"obstacles", "floor", "geofence"})
+    spaces |= {"obstacles", "floor", "geofence", "refusal"}
+    swarm.until(lambda: {m.ns for m in drawn()} == spaces)
     fleet.replace("a", [])
     assert {marker.header.frame_id for marker in drawn()} == {RVIZ["Global Options"]["Fixed Frame"]}
     for topic, kind, profile, _ in displays:

@@ -26,7 +26,7 @@ SENDERS_AND_RECEIVER = {
     "CLICKED_POINT CLICKED_POSE": ({OPERATOR}, OPERATOR),
     "MAP ODOMETRY ARMED POINTS DEPTH": ({DRIVERS}, DRONE),
     "FLEET_MARKERS PATH_MARKERS WORLD_MARKERS FOUND_MARKERS": ({OPERATOR, OBSERVER}, OPERATOR),
-    "LAMBDA2": ({OPERATOR, OBSERVER}, OPERATOR),
+    "LAMBDA2 CLICK_MARKERS": ({OPERATOR, OBSERVER}, OPERATOR),
     "DIAGNOSTICS": ({DRONE, OPERATOR, OBSERVER}, OBSERVER),
     "SENT_PACKETS HEARD_PACKETS SENT_VOTES HEARD_VOTES SENT_BLOCKS HEARD_BLOCKS": (set(), OBSERVER),
     "CLOCK STEP_DONE SENT_BEACONS SENT_BALLOTS HEARD_BEACONS HEARD_BALLOTS": (set(), OBSERVER),
@@ -76,6 +76,11 @@ def test_who_may_send_and_receive(constant):
 )
 def test_only_a_drone_talks_to_an_autopilot(action, name):
     assert [enclave for enclave in ENCLAVES if allows(enclave, action, name)] == [DRONE]
+
+
+def test_all_may_ask_for_the_map_and_only_a_driver_may_answer():
+    assert all(allows(enclave, "request", topics.MAP) for enclave in (DRONE, OPERATOR, OBSERVER))
+    assert [enclave for enclave in ENCLAVES if allows(enclave, "reply", topics.MAP)] == [DRIVERS]
 
 
 def test_rviz_may_make_every_endpoint_of_our_configuration():

@@ -158,6 +158,14 @@ def test_obstacle_markers_have_the_maps_volume_and_a_ceiling_of_their_own():
     assert volumes["obstacles"] < 0.2 * volumes["ceiling"]
 
 
+def test_walls_hide_no_robot_and_text_suits_rviz():
+    """Without a width, each space is as wide as in letters of 1 m."""
+    walls = [marker for marker in markers.world_markers(WORLD, OFFICE) if marker.ns == "obstacles"]
+    assert walls and all(0 < marker.color.a < 1 for marker in walls)
+    note = markers._refusal_marker((1, 2, 0), "σ is too large " * 50, OFFICE)
+    assert note.text.isascii() and len(note.text) < 130 and 0 < note.scale.x < note.scale.z
+
+
 def test_rviz_can_see_and_click_every_large_box():
     """Its bounding box of a CUBE_LIST holds the centres alone."""
     crumbs = np.indices((30, 30, 1)).reshape(3, -1).T * 0.25

@@ -26,6 +26,7 @@ from multiexplore_ros.formats.flight_log import check_folder
 from multiexplore_ros.formats.resources import find_scenario, resource
 from multiexplore_ros.formats.scenario import Scenario, load_scenario
 from multiexplore_ros.nodes.common import graph
+from multiexplore_ros.nodes.common._view import write_view
 from multiexplore_ros.nodes.common.isolation import loopback_variables, private_domain
 from multiexplore_ros.nodes.common.processes import Restarts, _time_to_end
 
@@ -126,13 +127,22 @@ def nodes(
     return [_node(process, environment, parameter_file, Restarts()) for process in processes]
 
 
-def rviz(environment: Mapping[str, str] | None = None, use_sim_time: bool = False) -> Action:
+def rviz(
+    environment: Mapping[str, str] | None = None,
+    use_sim_time: bool = False,
+    scenario: Scenario | None = None,
+) -> Action:
+    """With a scenario, it opens on that site."""
+    folder, settings = tempfile.TemporaryDirectory(), resource("config", "multiexplore.rviz")
+    if scenario is not None:
+        settings = write_view(scenario, Path(folder.name))
     return Node(
         package="rviz2",
         executable="rviz2",
-        arguments=["-d", str(resource("config", "multiexplore.rviz"))],
+        arguments=["-d", str(settings)],
         parameters=[{"use_sim_time": use_sim_time}],
         additional_env=environment,
+        on_exit=lambda *_: folder.cleanup(),
     )
 
 

@@ -45,6 +45,7 @@ FOUND, FOUND_OCTOMAP = "found", "found/octomap"  # Found and octomap_msgs/Octoma
 FLEET_MARKERS = "/fleet/markers/team"  # visualization_msgs/MarkerArray, like the next two
 PATH_MARKERS, WORLD_MARKERS = "/fleet/markers/paths", "/fleet/markers/world"
 FOUND_MARKERS = "/fleet/markers/seen"  # the same: the map that grows, and its frontiers
+CLICK_MARKERS = "/fleet/markers/clicks"  # the same: why a click gave no target
 LAMBDA2 = "/fleet/lambda2"  # std_msgs/Float64, from the reported positions
 CLICKED_POINT, CLICKED_POSE = "/clicked_point", "/goal_pose"  # from rviz
 

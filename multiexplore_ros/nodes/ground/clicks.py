@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 from geometry_msgs.msg import Point, PointStamped, PoseStamped, Quaternion
 from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
 
 from multiexplore_ros.client import Fleet, FleetError, Target
 from multiexplore_ros.core.declaration import declare
@@ -25,6 +26,7 @@ from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.common.maps import MapFeed
 from multiexplore_ros.nodes.common.shell import run_node
 from multiexplore_ros.nodes.common.transforms import Transforms
+from multiexplore_ros.nodes.ground import markers
 from multiexplore_ros.nodes.ground.base import GroundNode, GroundSettings
 from multiexplore_ros.nodes.ground.fleet_state import WITH_TEAM
 
@@ -63,6 +65,7 @@ class ClicksNode(GroundNode):
         self._world, self._transforms = self.mission.world, Transforms(self)
         self._maps = MapFeed(self, self.options.map_topic, self._world, self._transforms)
         self._fleet, self._last_id, self._repeats = Fleet(), "", Repeats()
+        self._notes = self.create_publisher(MarkerArray, topics.CLICK_MARKERS, qos.MARKERS)
         self._points = Mailbox(self, PointStamped, topics.CLICKED_POINT, qos.GOAL)
         self._poses = Mailbox(self, PoseStamped, topics.CLICKED_POSE, qos.GOAL)
 
@@ -82,6 +85,7 @@ class ClicksNode(GroundNode):
             except (InputError, FleetError) as error:
                 place = f"({point.x:.2f}, {point.y:.2f}, {point.z:.2f})"
                 self.get_logger().error(f"the click at {place} gave no target: {error}")
+                self._show_refusal(header, point, str(error))
 
     def close(self) -> None:
         self._fleet.close()
@@ -101,6 +105,14 @@ class ClicksNode(GroundNode):
         target = _faced_in_map(target, self._transforms.placement(header.frame_id))
         self._last_id = self._fleet.append(robot, target) if robot else self._fleet.offer(target)
         self.get_logger().info(f"target {id} at {position} is given to {robot or 'the team'}")
+
+    def _show_refusal(self, header: Header, point: Point, reason: str) -> None:
+        """In the click's own frame, which TF may not join to `map`."""
+        place = (point.x, point.y, point.z)
+        if np.isfinite(place).all():
+            note = markers._refusal_marker(place, reason, self.mission.parameters)
+            note.header.frame_id = header.frame_id or note.header.frame_id
+            self._notes.publish(MarkerArray(markers=[note]))
 
     def _team_centre(self) -> Floats:
         """Of the robots in the air or, while there are none, of their starts."""

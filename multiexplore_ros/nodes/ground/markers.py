@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -25,8 +26,11 @@ MAX_BOXES = 30_000
 _SINGLE_BOXES = 500  # the largest, which get a marker each
 MAX_QUEUED = 500  # targets shown
 LIFETIME = 2  # s: if the monitor dies, rviz must not go on showing a fleet at rest
+_NOTE_LIFETIME = 6  # s
+_LETTERS = 0.5  # × separation
+_SEE_THROUGH = 0.5  # the alpha of obstacles, which would hide robots and shade their names
 _ROLE_COLOURS = {role.label: colour for role, colour in colours.ROLE_COLOURS.items()}
-_GREY, _FOUND, _FRONTIER = "#9aa6b4", "#6f9fc4", "#e6b800"
+_GREY, _WALL, _FOUND, _FRONTIER = "#9aa6b4", "#c5d2e0", "#6f9fc4", "#e6b800"
 
 
 def world_markers(world: World, parameters: Parameters) -> list[Marker]:
@@ -36,8 +40,8 @@ def world_markers(world: World, parameters: Parameters) -> list[Marker]:
     fence = box_edges(world.low, world.high).reshape(-1, 3)
     return [
         _clearing(),
-        *_cubes("obstacles", below, _GREY),
-        *_cubes("ceiling", above, _GREY),
+        *_cubes("obstacles", below, _WALL, _SEE_THROUGH),
+        *_cubes("ceiling", above, _WALL, _SEE_THROUGH),
         *_cubes("floor", floor, "#f3f5f7"),
         _list("geofence", Marker.LINE_LIST, 0.02 * parameters.separation, fence, "#c62f2f"),
     ]
@@ -48,8 +52,8 @@ def _found_markers(seen: World, frontiers: Floats, parameters: Parameters) -> li
     below, above = _cut_at_ceiling(seen)
     return [
         _clearing(),
-        *_cubes("found", below, _FOUND),
-        *_cubes("found_ceiling", above, _FOUND),
+        *_cubes("found", below, _FOUND, _SEE_THROUGH),
+        *_cubes("found_ceiling", above, _FOUND, _SEE_THROUGH),
         _list("frontiers", Marker.SPHERE_LIST, 0.3 * parameters.separation, frontiers, _FRONTIER),
     ]
 
@@ -110,12 +114,28 @@ def path_marker(robot: int, points: Floats, parameters: Parameters) -> Marker:
     return marker
 
 
+def _refusal_marker(place: Sequence[float], reason: str, parameters: Parameters) -> Marker:
+    """Why a click at `place` gave no target."""
+    text = textwrap.fill(f"No target: {reason}", 30, max_lines=4)
+    marker = _text("refusal", 0, text, place, parameters.separation, colours.BAD)
+    marker.lifetime = Duration(sec=_NOTE_LIFETIME)
+    return marker
+
+
 def _name(robot: msg.Status, silent: bool, size: float) -> Marker:
     state = "silent" if silent else "piloted" if robot.piloted else robot.phase
-    marker = _marker("names", robot.robot, Marker.TEXT_VIEW_FACING, 0.25 * size, "#1c232b")
-    marker.scale = Vector3(z=0.25 * size)
-    marker.text = robot.name if state == "mission" else f"{robot.name}\n{state}"
-    marker.pose.position = _point(robot.position + (0, 0, 0.5 * size))
+    text = robot.name if state == "mission" else f"{robot.name}\n{state}"
+    return _text("names", robot.robot, text, robot.position, size, "#1c232b")
+
+
+def _text(space: str, id: int, text: str, place: Any, size: float, tint: str) -> Marker:
+    """Beside a robot at `place`, seen from the south or from above. rviz's font is ASCII."""
+    height = _LETTERS * size
+    marker = _marker(space, id, Marker.TEXT_VIEW_FACING, height, tint)
+    marker.scale = Vector3(x=0.3 * height, z=height)  # x is the width of a space
+    marker.text = text.encode("ascii", "replace").decode()
+    lift = 0.25 * size + 0.4 * height * len(text.splitlines())
+    marker.pose.position = _point(np.add(place, (0, lift, lift)))
     return marker
 
 
@@ -127,7 +147,7 @@ def _links(
     return _list(space, Marker.LINE_LIST, width, ends, tints)
 
 
-def _cubes(space: str, boxes: Floats, colour: str) -> list[Marker]:
+def _cubes(space: str, boxes: Floats, colour: str, alpha: float = 1) -> list[Marker]:
     """rviz culls a list, also for a click, by its centres alone. So only small boxes go in lists.
 
     A list has one size, so there is one for each size.
@@ -138,12 +158,13 @@ def _cubes(space: str, boxes: Floats, colour: str) -> list[Marker]:
     for rank, box in enumerate(np.argsort(-sizes.max(axis=1), kind="stable")):
         size = tuple(sizes[box].tolist())
         if rank < _SINGLE_BOXES:
-            sized.append((size, _marker(space, 0, Marker.CUBE, 1.0, colour)))
+            sized.append((size, _marker(space, 0, Marker.CUBE, 1.0, colour, alpha)))
             sized[-1][1].pose.position = _point(centres[box])
         else:
             by_size.setdefault(size, []).append(centres[box])
     sized += [
-        (size, _list(space, Marker.CUBE_LIST, 1.0, at, colour)) for size, at in by_size.items()
+        (size, _list(space, Marker.CUBE_LIST, 1.0, at, colour, alpha))
+        for size, at in by_size.items()
     ]
     for number, ((x, y, z), marker) in enumerate(sized):
         marker.id, marker.scale = number, Vector3(x=x, y=y, z=z)
