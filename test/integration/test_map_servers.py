@@ -38,8 +38,9 @@ class Bench:
     def __init__(self, context):
         self.robot = rclpy.create_node("robot", context=context)
         self.server = rclpy.create_node("server", context=context)
-        self.executor = SingleThreadedExecutor(context=context)
-        self.executor.add_node(self.server)
+        self.executor, self.answers = (SingleThreadedExecutor(context=context) for _ in range(2))
+        self.executor.add_node(self.robot)
+        self.answers.add_node(self.server)
         self.requests, self.world, self.feed = 0, None, None
 
     def listen(self):
@@ -64,7 +65,9 @@ class Bench:
     def run(self, seconds, until=lambda: False, answering=True):
         end = time.monotonic() + seconds
         while time.monotonic() < end and not until():
-            self.executor.spin_once(0.005) if answering else time.sleep(0.005)
+            self.executor.spin_once(0.005)
+            if answering:
+                self.answers.spin_once(0.0)
             self.world = self.feed.poll(block=True) or self.world
         return until()
 
@@ -85,6 +88,7 @@ def bench(monkeypatch):
     yield bench
     bench.feed.close()
     bench.executor.shutdown()
+    bench.answers.shutdown()
     bench.robot.destroy_node()
     bench.server.destroy_node()
     context.try_shutdown()

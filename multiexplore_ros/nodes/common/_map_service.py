@@ -7,7 +7,6 @@ from typing import Any
 
 from rclpy.node import Node
 
-from multiexplore_ros.nodes.common.mailbox import _NeverExecuted
 from multiexplore_ros.vehicles.base import Every
 
 LOOK_PERIOD = 0.5  # s
@@ -26,10 +25,11 @@ class MapService:
         self._kind, self._looks = GetOctomap, Every(LOOK_PERIOD)
         self._present = self._served = False
         self._next_request, self._patience = -math.inf, FIRST_PATIENCE
+        self._calls: list[Any] = []
+        self._client: Any = None
         try:
-            self._client = node.create_client(GetOctomap, name, callback_group=_NeverExecuted())
+            self._client = node.create_client(GetOctomap, name)
         except RuntimeError:  # SROS 2 denies it
-            self._client = None
             node.get_logger().warning(f"the service {name} is denied: maps must come on the topic")
 
     def poll(self, now: float, published: bool) -> Any:
@@ -46,13 +46,14 @@ class MapService:
             return None
         self._served = answer is not None
         if present and not self._served and now >= self._next_request:
-            self._client.handle.send_request(self._kind.Request())
+            self._calls.append(self._client.call_async(self._kind.Request()))
             self._next_request, self._patience = now + self._patience, 2 * self._patience
         return answer
 
     def _answer(self) -> Any:
-        try:
-            _, response = self._client.handle.take_response(self._kind.Response)
-        except (RuntimeError, ValueError):  # bytes that are no such answer
-            return None
-        return None if response is None else response.map
+        answers = [call.result().map for call in self._calls if call.done()]
+        if answers or self._served or not self._present:
+            for call in self._calls:
+                self._client.remove_pending_request(call)
+            self._calls.clear()
+        return answers[-1] if answers else None
