@@ -31,7 +31,7 @@ def actions(arguments):
     check_folder(arguments.out)
     check_scenario(scenario)
     simulation = Simulation(arguments)
-    warm_up_all()
+    warm_up_all(scenario.maps)
     yield from simulation.actions()
     if watch:
         yield rviz(simulation.environment, use_sim_time=True, scenario=scenario)

@@ -78,7 +78,7 @@ class FlightLog:
         seed: int | None = None,
         overwrite: bool = False,
     ) -> None:
-        """`source` is sim, fly or recording."""
+        """`source` is sim, fly, gazebo, sih or recording."""
         self.folder = folder = Path(folder)
         check_folder(folder, overwrite)
         folder.mkdir(parents=True, exist_ok=True)

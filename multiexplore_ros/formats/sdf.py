@@ -6,6 +6,7 @@ import itertools
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -46,6 +47,7 @@ _SYSTEMS = {
     "Magnetometer": "magnetometer",
     "NavSat": "navsat",
 }
+_Populate = Callable[[Element, dict[str, Vec]], None]  # adds to a world, given the spawn points
 
 
 class GazeboWorld(NamedTuple):
@@ -67,6 +69,12 @@ def export_world(
 
     A voxel map of more than MESH_FROM boxes becomes one mesh, NAME.solid.stl.
     """
+    return _export(scenario, folder, crop, overwrite, lambda world, spawns: None)
+
+
+def _export(
+    scenario: Scenario, folder: Path | str, crop: bool, overwrite: bool, populate: _Populate
+) -> GazeboWorld:
     name, world = _plain_name(scenario.name), scenario.world
     solids = _solids(world, crop)
     spawns = _spawns(scenario, solids)
@@ -76,7 +84,7 @@ def export_world(
     boxes, cells = np.split(solids, [len(_cropped(world.boxes, world, crop))])
     mesh = Path(folder, f"{name}{SOLID}") if len(cells) > MESH_FROM else None
     contents = {mesh: _stl(cells)} if mesh else {}
-    contents[path] = _document(name, scenario, boxes if mesh else solids, mesh, spawns)
+    contents[path] = _document(name, scenario, boxes if mesh else solids, mesh, spawns, populate)
     contents[spawn_path] = yaml.safe_dump(listing, sort_keys=False).encode()
     _write(Path(folder), contents, overwrite)
     pairs, least = itertools.combinations(spawns, 2), scenario.parameters.separation
@@ -134,7 +142,12 @@ def _stl(boxes: Floats) -> bytes:
 
 
 def _document(
-    name: str, scenario: Scenario, solids: Floats, mesh: Path | None, spawns: dict[str, Vec]
+    name: str,
+    scenario: Scenario,
+    solids: Floats,
+    mesh: Path | None,
+    spawns: dict[str, Vec],
+    populate: _Populate,
 ) -> bytes:
     root = Element("sdf", version="1.9")
     element = SubElement(root, "world", name=name)
@@ -151,6 +164,7 @@ def _document(
             _add_shape(link, f"box_{number}", (low + high) / 2, "box", _GREY, size=size)
     for robot, spawn in spawns.items():
         _add(SubElement(element, "frame", name=f"spawn_{robot}"), pose=_numbers((*spawn, 0, 0, 0)))
+    populate(element, spawns)
     ElementTree.indent(root)  # PX4's start script finds values with grep, one to a line
     document: bytes = ElementTree.tostring(root, "utf-8", xml_declaration=True)
     return document + b"\n"
@@ -198,7 +212,7 @@ def _add_shape(
             _add(SubElement(part, "material"), ambient=colour, diffuse=colour)
 
 
-def _add(parent: Element, **texts: str) -> None:
+def _add(parent: Element, /, **texts: str) -> None:
     for tag, text in texts.items():
         SubElement(parent, tag).text = text
 

@@ -23,6 +23,11 @@ from multiexplore_ros.sim.visits import HANDED_OVER
 OFF_MISSION = len(Role)  # the role code of a robot that is not flying with the team
 SILENT = "silent"  # the role, in a recording, of a robot whose position is a guess
 LISTED = 6  # lines under the verdict, of each kind
+_SOURCES = {
+    "fly": "simulated as ROS 2 nodes",
+    "gazebo": "flown by PX4 in Gazebo",
+    "sih": "flown by PX4 in SIH",
+}
 MAX_MAPS = 6
 _OPEN_STATES = ("queued", "traveling", "anchored")
 
@@ -88,7 +93,7 @@ def source_of(flight: Flight) -> str:
     """Where the flight came from, and what it was judged on."""
     if flight.source == "recording":
         return "a recording, judged on the positions that the robots measured and reported"
-    how = "simulated as ROS 2 nodes" if flight.source == "fly" else "simulated in one process"
+    how = _SOURCES.get(flight.source, "simulated in one process")
     seed = "" if flight.seed is None else f", seed {flight.seed}"
     return f"{how}{seed}, judged on true positions"
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from multiexplore_ros.sim.monitor import FINISHED
 from multiexplore_ros.vehicles.phases import Phase
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from multiexplore_ros.core.vectors import Floats
     from multiexplore_ros.formats.scenario import Scenario
-    from multiexplore_ros.sim._aircraft import Aircraft
     from multiexplore_ros.sim.mission import Mission
 
 GROUND_TIMEOUT = 30.0  # s for the pre-flight checks to pass, once every robot is heard
@@ -31,6 +32,19 @@ APART = frozenset(
 )  # fmt: skip
 
 
+class Bodies(Protocol):
+    """The true state of the vehicles, one row for each robot."""
+
+    @property
+    def time(self) -> float: ...
+    @property
+    def positions(self) -> Floats: ...
+    @property
+    def motors_on(self) -> NDArray[np.bool_]: ...
+    @property
+    def down(self) -> NDArray[np.bool_]: ...
+
+
 def vertical_timeout(scenario: Scenario, speed: float) -> float:
     """Seconds that a whole team's take-off or landing may take, at `speed` m/s."""
     height = float(scenario.world.high[2] - scenario.world.low[2])
@@ -44,7 +58,7 @@ class Homecoming:
     """
 
     def __init__(
-        self, scenario: Scenario, mission: Mission, aircraft: Aircraft, pads: Floats, ending: str
+        self, scenario: Scenario, mission: Mission, aircraft: Bodies, pads: Floats, ending: str
     ) -> None:
         self._scenario, self._mission, self._aircraft = scenario, mission, aircraft
         self._pads, self._nearest = pads, math.inf

@@ -16,11 +16,12 @@ if TYPE_CHECKING:
 
 Value = bool | int | float | str
 SIMULATOR = "simulator"
+_JUDGE = "px4_judge"  # takes the simulator's place when PX4 flies
 BAD_INPUT = 2  # a node's exit status when another start would end the same way
 _FOLDERS = {
     **dict.fromkeys(("controller", "planner", "mapper", "px4_feed"), "onboard."),
     **dict.fromkeys(("clicks", "monitor", "recorder"), "ground."),
-    SIMULATOR: "simulation.",
+    **dict.fromkeys((SIMULATOR, _JUDGE), "simulation."),
 }
 
 

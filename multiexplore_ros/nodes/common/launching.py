@@ -155,7 +155,7 @@ def _node(
     def on_exit(event: Any, context: LaunchContext) -> Action | None:
         if context.is_shutdown:
             return None
-        if process.executable == graph.SIMULATOR:
+        if process.executable in (graph.SIMULATOR, graph._JUDGE):
             if event.returncode:  # an exception is the only way to a failing `ros2 launch`
                 raise RuntimeError(f"the simulated flight failed, with status {event.returncode}")
             return Shutdown(reason="the flight is over")

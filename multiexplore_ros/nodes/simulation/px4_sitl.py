@@ -6,6 +6,7 @@ import dataclasses
 import os
 import shutil
 import subprocess
+import uuid
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,19 +15,22 @@ import numpy as np
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import as_vec
+from multiexplore_ros.formats import _sdf_vehicles as vehicles
 from multiexplore_ros.formats.geodetic import Origin
+from multiexplore_ros.formats.resources import resource
 from multiexplore_ros.formats.scenario import Scenario, save_scenario
-from multiexplore_ros.formats.sdf import export_world
+from multiexplore_ros.formats.sdf import SPAWN_HEIGHT
+from multiexplore_ros.nodes.common import topics
 from multiexplore_ros.vehicles.ground import pads
 from multiexplore_ros.vehicles.settings import VehicleSettings
 
 BUILD = Path("build", "px4_sitl_default")  # in a PX4-Autopilot checkout
 MAX_INSTANCE = 254  # its system id, one more, is a byte
 
-_PARAMETERS = {
+_PARAMETERS = {  # beside those of config/px4.params
     "COM_RC_IN_MODE": "4",  # no radio control
-    "COM_OBL_RC_ACT": "4",  # land if the setpoints stop
     "SIM_BAT_DRAIN": "3600",  # s
+    "UXRCE_DDS_SYNCT": "0",  # a simulated clock drifts from the agent's, and no node uses it
 }
 # There is no MAVLink ground station. Before 1.18, PX4_PARAM_ variables cannot say so: one that
 # equals the firmware's default is dropped, and the x500's airframe then changes that default.
@@ -42,6 +46,15 @@ _SIH = {
 _ZURICH = Origin(47.397742, 8.545594, 489.4)  # where SIH flies unless it is told
 _SYSTEM_GZ = "/usr/share/gz"  # where Gazebo's own packages list their commands
 _GAZEBO = {"PX4_SYS_AUTOSTART": "4001", "PX4_SIM_MODEL": "gz_x500", "PX4_GZ_STANDALONE": "1"}
+_POSE = "@geometry_msgs/msg/PoseStamped[gz.msgs.Pose"
+_SCANS = {
+    "lidar": ("@sensor_msgs/msg/PointCloud2[gz.msgs.PointCloudPacked",),
+    "depth": (
+        "@sensor_msgs/msg/Image[gz.msgs.Image",
+        "@sensor_msgs/msg/CameraInfo[gz.msgs.CameraInfo",
+    ),
+}
+_RADIO_FAULTS = ("radio_outage", "radio_lost")
 
 
 class Program(NamedTuple):
@@ -55,8 +68,19 @@ class Program(NamedTuple):
 class SitlSwarm:
     """Robot i is PX4 instance i + 1, and stands on its pad. `folder` takes every file."""
 
-    def __init__(self, scenario: Scenario, px4: Path, folder: Path, port: int, loopback: bool):
+    def __init__(
+        self,
+        scenario: Scenario,
+        px4: Path,
+        folder: Path,
+        port: int,
+        loopback: bool,
+        judged: bool = False,
+    ):
+        """If the flight is `judged`, Gazebo begins paused, and the judge lets it run."""
         self._build = _find_build(px4)
+        if judged:
+            _refuse_vehicle_faults(scenario)
         if len(scenario.robots) > MAX_INSTANCE:
             raise InputError(f"PX4 tells at most {MAX_INSTANCE} vehicles apart")
         if not 1024 <= port <= 65535:
@@ -66,6 +90,9 @@ class SitlSwarm:
         if any(letter.isspace() for letter in str(folder.resolve())):
             raise InputError(f"{folder}: PX4 cannot start in a path with spaces; choose another")
         self._scenario, self._folder, self._port, self._loopback = scenario, folder, port, loopback
+        self._judged, self._world = judged, ""
+        apart = {"GZ_IP": "127.0.0.1", "GZ_PARTITION": f"multiexplore_{uuid.uuid4().hex[:8]}"}
+        self._gazebo_network = apart if loopback else {}
         self._flyers = {
             spec.name: robot + 1 for robot, spec in enumerate(scenario.robots) if not spec.fixed
         }
@@ -78,6 +105,8 @@ class SitlSwarm:
     def sih(self) -> tuple[Scenario, list[Program]]:
         """The fleet file and the instances. Each simulates its own vehicle, with no obstacles."""
         scenario = self._scenario
+        if self._judged and scenario.maps:
+            raise InputError("SIH simulates no lidar or camera: fly this scenario in Gazebo")
         places = pads([spec.start for spec in scenario.robots], scenario.world, scenario.parameters)
         origins = {name: places[instance - 1] for name, instance in self._flyers.items()}
         earth, programs = scenario.origin or _ZURICH, []
@@ -97,27 +126,51 @@ class SitlSwarm:
         setup = self._build / "rootfs" / "gz_env.sh"
         if not setup.is_file():
             raise InputError(f"{setup} is missing: build PX4 again, with Gazebo installed")
-        world = export_world(self._scenario, self._folder, crop=True)
-        network = plugins | ({"GZ_IP": "127.0.0.1"} if self._loopback else {})
-        server = [gz, "sim", "-r", *([] if window else ["-s"]), str(world.path)]
-        programs = [Program("gazebo", server, network)]
+        world = vehicles.export_with_vehicles(self._scenario, self._folder)
+        self._world = world.name
+        network = plugins | self._gazebo_network
+        flags = ["-r"] * (not self._judged) + ["-s"] * (not window)
+        flags += ["--headless-rendering"] * (self._scenario.maps and not os.environ.get("DISPLAY"))
+        programs = [Program("gazebo", [gz, "sim", *flags, str(world.path)], network)]
         for name in self._flyers:
-            place = {"PX4_GZ_WORLD": world.name, "PX4_GZ_MODEL_POSE": world.poses[name]}
+            place = {"PX4_GZ_WORLD": world.name, "PX4_GZ_MODEL_NAME": vehicles.model_name(name)}
             programs.append(self._autopilot(name, _GAZEBO | network | place))
         sourced = ["bash", "-c", 'source "$0" && exec "$@"', str(setup)]
         poses = {name: np.array(pose.split(","), float) for name, pose in world.poses.items()}
-        fleet = self._save_fleet({name: as_vec(pose[:3]) for name, pose in poses.items()})
+        origins = {name: as_vec(pose[:3] - (0, 0, SPAWN_HEIGHT)) for name, pose in poses.items()}
+        fleet = self._save_fleet(origins, vehicles.LEGS)
         return fleet, [program._replace(argv=sourced + program.argv) for program in programs]
 
-    def _save_fleet(self, origins: dict[str, Vec]) -> Scenario:
-        """A copy of the scenario with these vehicles. An estimator has its zero where it starts."""
+    def _bridge(self, program: Path) -> Program:
+        """ros_gz_bridge, for the true poses, the scans and Gazebo's pause. Call `gazebo` first."""
+        argv = [f"{vehicles.control_service(self._world)}@ros_gz_interfaces/srv/ControlWorld"]
+        names = []
+        for spec in (spec for spec in self._scenario.robots if not spec.fixed):
+            argv.append(vehicles.pose_topic(spec.name) + _POSE)
+            if spec.sensor is not None:
+                ends = vehicles.sensor_topics(spec.name, spec.sensor)
+                kinds, own = _SCANS[spec.sensor.kind], topics.of_sensor(spec.name, spec.sensor)
+                for end, kind, topic in zip(ends, kinds, own, strict=False):
+                    argv.append(end + kind)
+                    names += ["-r", f"{end}:={topic}"]
+        return Program("bridge", [str(program), *argv, "--ros-args", *names], self._gazebo_network)
+
+    def _save_fleet(self, origins: dict[str, Vec], legs: float = 0.0) -> Scenario:
+        """A copy of the scenario with these vehicles. An estimator has its zero where it starts.
+
+        A sensor is mounted from the vehicle's centre, which is `legs` above the robot's position.
+        """
         robots = list(self._scenario.robots)
         for name, instance in self._flyers.items():
             x, y, z = origins[name]
             vehicle = VehicleSettings(
                 kind="px4", system_id=instance + 1, origin_x=x, origin_y=y, origin_z=z
             )
-            robots[instance - 1] = dataclasses.replace(robots[instance - 1], vehicle=vehicle)
+            spec = robots[instance - 1]
+            sensor = spec.sensor and dataclasses.replace(
+                spec.sensor, z=spec.sensor.z + legs, placed_by="mount"
+            )
+            robots[instance - 1] = dataclasses.replace(spec, vehicle=vehicle, sensor=sensor)
         fleet = dataclasses.replace(self._scenario, robots=tuple(robots))
         return dataclasses.replace(fleet, path=save_scenario(fleet, self._folder))
 
@@ -129,7 +182,7 @@ class SitlSwarm:
         argv = [self._build / "bin" / "px4", "-i", self._flyers[name], "-d", "-w", home]
         argv += ["-s", startup.name]  # PX4 hands this to a shell, unquoted
         environment = {
-            **{f"PX4_PARAM_{key}": value for key, value in _PARAMETERS.items()},
+            **{f"PX4_PARAM_{key}": value for key, value in (_shipped() | _PARAMETERS).items()},
             # The rest of the speed limit is for PX4's overshoot and the error of its estimate.
             "PX4_PARAM_MPC_XY_VEL_MAX": f"{self._scenario.parameters.cruise_speed:g}",
             "PX4_PARAM_UXRCE_DDS_PTCFG": "1" if self._loopback else "0",
@@ -139,6 +192,21 @@ class SitlSwarm:
         return Program(
             f"{name}.px4", [*map(str, argv), str(self._build / "etc")], environment | model
         )
+
+
+def _shipped() -> dict[str, str]:
+    """The parameters that a real vehicle is given."""
+    lines = resource("config", "px4.params").read_text().splitlines()
+    return {row[2]: row[3] for row in map(str.split, lines) if row and row[0][0] != "#"}
+
+
+def _refuse_vehicle_faults(scenario: Scenario) -> None:
+    for fault in scenario.faults:
+        if fault.kind not in _RADIO_FAULTS:
+            raise InputError(
+                f"faults: `{fault.kind}` cannot be scripted on PX4, only "
+                f"{' and '.join(_RADIO_FAULTS)}; `multiexplore fly` plays them all"
+            )
 
 
 def _find_build(px4: Path) -> Path:

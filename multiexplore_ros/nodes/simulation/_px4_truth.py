@@ -1,0 +1,165 @@
+"""Where PX4's simulated vehicles really are. No robot reads this."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from numpy.typing import NDArray
+from px4_msgs.msg import VehicleLocalPosition, VehicleStatus
+from rclpy.node import Node
+
+from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.team import UPDATE_PERIOD
+from multiexplore_ros.core.vectors import Floats
+from multiexplore_ros.formats._sdf_vehicles import LEGS, POSE_RATE, control_service, pose_topic
+from multiexplore_ros.formats.scenario import Fault, Scenario
+from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common.convert import seconds, stamp_of
+from multiexplore_ros.nodes.common.mailbox import Mailbox
+from multiexplore_ros.nodes.common.shell import Shell
+from multiexplore_ros.vehicles.adapters.link import xyz
+from multiexplore_ros.vehicles.adapters.px4 import ARMED
+from multiexplore_ros.vehicles.adapters.px4_estimate import topic_name
+from multiexplore_ros.vehicles.frames import enu_from_ned
+
+SIH_TRUTH = "vehicle_local_position_groundtruth"
+_LEAD = 2.5 / POSE_RATE  # s for which Gazebo may run ahead of the robots
+_REPEAT = 1.0  # s of wall time, after which a request that Gazebo has not answered is sent again
+_POLL = 0.02  # s
+_SIH_SILENCE, _SIH_START = 5.0, 60.0  # s
+
+
+class TruthLost(Exception):
+    """The flight cannot be judged any more. The argument says why."""
+
+
+class Px4Fleet:
+    """The true positions, and whose motors run. A subclass keeps the positions up to date."""
+
+    def __init__(self, node: Node, scenario: Scenario) -> None:
+        self.world, self.time = scenario.world, 0.0
+        self._flyers = {i: spec for i, spec in enumerate(scenario.robots) if not spec.fixed}
+        self.positions: Floats = np.array(
+            [spec.start if spec.fixed else spec.vehicle.origin for spec in scenario.robots], float
+        )
+        self.motors_on = np.zeros(len(scenario.robots), bool)
+        self._statuses = self._listen(node, VehicleStatus, "vehicle_status")
+
+    @property
+    def physics(self) -> Px4Fleet:
+        return self
+
+    @property
+    def down(self) -> NDArray[np.bool_]:
+        return ~self.motors_on
+
+    def strike(self, fault: Fault) -> None:
+        """Only faults of the radio are let through to here, and they leave the vehicle alone."""
+
+    def watch_motors(self) -> list[int]:
+        """The robots that have armed or disarmed since the last call."""
+        before = self.motors_on.copy()
+        for robot, box in self._statuses.items():
+            if (status := box.latest()) is not None:
+                self.motors_on[robot] = status.arming_state == ARMED
+        return np.flatnonzero(before != self.motors_on).tolist()
+
+    def _listen(self, node: Node, kind: Any, name: str) -> dict[int, Mailbox]:
+        topic = topic_name(kind, "out", name)
+        return {
+            robot: Mailbox(node, kind, topics.of_robot(spec.name, topic), qos.VEHICLE)
+            for robot, spec in self._flyers.items()
+        }
+
+
+class SihFleet(Px4Fleet):
+    """Each vehicle reports its place in a world of its own, which begins at its pad."""
+
+    def __init__(self, node: Node, scenario: Scenario) -> None:
+        super().__init__(node, scenario)
+        self._truths = self._listen(node, VehicleLocalPosition, SIH_TRUTH)
+        self._due = dict.fromkeys(self._flyers, _SIH_START)
+        self._heard: set[int] = set()
+
+    @property
+    def complete(self) -> bool:
+        return len(self._heard) == len(self._flyers)
+
+    def read(self, now: float) -> None:
+        self.time = now
+        for robot, box in self._truths.items():
+            spec, truth = self._flyers[robot], box.latest()
+            if truth is not None:
+                offset = enu_from_ned((truth.x, truth.y, truth.z))
+                self.positions[robot] = np.add(spec.vehicle.origin, offset)
+                self._due[robot] = now + _SIH_SILENCE
+                self._heard.add(robot)
+            elif now > self._due[robot] and robot in self._heard:
+                raise TruthLost(f"the PX4 of {spec.name} no longer says where it truly is")
+            elif now > self._due[robot]:
+                raise TruthLost(
+                    f"the PX4 of {spec.name} does not publish {SIH_TRUTH}: "
+                    "add that topic to its dds_topics.yaml, and build it again"
+                )
+
+
+class GazeboFleet(Px4Fleet):
+    """Gazebo stays paused, but for the time that it is allowed. So it waits for slow nodes."""
+
+    def __init__(self, node: Shell, scenario: Scenario, world: str) -> None:
+        super().__init__(node, scenario)
+        try:
+            from ros_gz_interfaces.srv import ControlWorld
+        except ImportError:
+            raise InputError("Gazebo needs ros_gz_interfaces: install ros_gz_bridge") from None
+        self._stopping: threading.Event = node.stopping
+        self._spin: Callable[[float], None] = node.spin
+        self._control = node.create_client(ControlWorld, control_service(world))
+        self._request, self._answer = ControlWorld.Request(), None
+        self._poses = {
+            robot: Mailbox(node, PoseStamped, pose_topic(spec.name), qos.BODY)
+            for robot, spec in self._flyers.items()
+        }
+        self._tracks = {robot: [(0.0, *self.positions[robot])] for robot in self._flyers}
+
+    def reach(self, now: float, patience: float) -> None:
+        """Wait until Gazebo has passed `now`, and take the positions of that moment."""
+        self._allow(now + _LEAD)
+        asked = began = time.monotonic()
+        for robot, box in self._poses.items():
+            track = self._tracks[robot]
+            while self._extend(track, box) < now and not self._stopping.is_set():
+                box.wait(_POLL)
+                if time.monotonic() - asked > _REPEAT and not self._is_answered():
+                    if time.monotonic() - began > patience:
+                        raise TruthLost(f"Gazebo has not answered for {patience:g} s")
+                    self._allow(now + _LEAD)
+                    asked = time.monotonic()
+            times, *axes = zip(*track, strict=True)
+            self.positions[robot] = [np.interp(now, times, axis) for axis in axes]
+            track[:] = [row for row in track[:-1] if row[0] > now - UPDATE_PERIOD] + track[-1:]
+        self.time = now
+
+    def _allow(self, until: float) -> None:
+        if self._answer is not None and not self._is_answered():
+            self._control.remove_pending_request(self._answer)
+        self._request.world_control.run_to_sim_time = stamp_of(until)
+        self._answer = self._control.call_async(self._request)
+
+    def _is_answered(self) -> bool:
+        """If so, and still no pose comes, then Gazebo is busy, or its user has paused it."""
+        self._spin(0.0)
+        answer: Any = self._answer
+        return bool(answer.done() and answer.result().success)
+
+    @staticmethod
+    def _extend(track: list[tuple[float, ...]], box: Mailbox) -> float:
+        for pose in box.take():
+            x, y, z = xyz(pose.pose.position)
+            track.append((seconds(pose.header.stamp), x, y, z - LEGS))
+        return track[-1][0]
