@@ -73,6 +73,7 @@ class Sortie:
         )
         self._ready_since = math.inf  # since when its planner has said that it may land
         self._senses, self._standing = Senses(self._site), Standing(self._site)
+        self._tell_ground = getattr(vehicle, "_stands_between", None)
         self._landed_checks = Every(CHECK_PERIOD)
         self.phase, self.reason = Phase.STARTING, ""
         self.state, self.has_map = VehicleState(), True
@@ -188,6 +189,8 @@ class Sortie:
     def _stand(self, now: float) -> None:
         control = self.state.control
         self._senses.listen(now)
+        if self._tell_ground and self._senses.grounded and self.has_map and self.state.pose:
+            self._tell_ground(*self._standing.ground(self.state.pose))
         if self.phase == Phase.STARTING and control != Control.UNKNOWN and self.state.pose:
             if control == Control.OURS:
                 self._pick_up(now)

@@ -60,6 +60,16 @@ class Standing:
         site.starts = starts
         site.tell_home()
 
+    def ground(self, pose: Pose) -> tuple[float, float]:
+        """The least and the greatest height that the ground under a standing vehicle can have."""
+        lowest, highest = self._heights(self._stand(self._site.robot, pose.position))
+        return min(lowest, 0.0) if lowest <= self._site.world.low[2] else lowest, highest
+
+    def _heights(self, stand: Stand) -> tuple[float, float]:
+        """Of the ground. A geofence may reach below it."""
+        lowest = stand.pad[2]
+        return lowest, max(lowest, 0.0) if lowest <= self._site.world.low[2] else lowest
+
     def _usual(self) -> list[Stand]:
         pairs = zip(self._site.pads, self._site.starts, strict=True)
         return self._given or [Stand(pad, start, False) for pad, start in pairs]
@@ -81,8 +91,7 @@ class Standing:
         fenced = (world.low + site.margin <= own.start) & (own.start <= world.high - site.margin)
         if own.moved and not fenced[:2].all():
             return f"the vehicle reports {here}, which is outside the geofence or on its edge"
-        height, lowest = pose.position[2], own.pad[2]
-        highest = max(lowest, 0.0) if lowest <= world.low[2] else lowest  # a fence may reach below
+        height, (lowest, highest) = pose.position[2], self._heights(own)
         if not lowest - self._tolerance(1) <= height <= highest + self._tolerance(1):
             ground = min(max(height, lowest), highest)
             return (

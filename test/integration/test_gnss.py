@@ -87,6 +87,41 @@ def test_without_an_origin_the_references_must_agree(places, cause):
             assert cause in found[0] if cause else not found
 
 
+@pytest.mark.parametrize("origin", [EARTH, None])
+def test_a_zero_from_a_noisy_fix_is_corrected_by_the_ground(origin):
+    """As on PX4's own firmware: 0.6 m off in height on the ground, with an `epv` of 0.02 m."""
+    with team(PADS, origin) as hangar:
+        for autopilot, off in zip(hangar.hardware, (0.6, -0.6), strict=True):
+            autopilot.estimate.eph, autopilot.estimate.epv = 0.08, 0.02
+            autopilot.origin += (0.0 if origin else off / 3, 0.0, off)
+        hangar.run(1)
+        hangar.launch().run(1)
+        for crew, true in zip(hangar.crews, hangar.physics.positions, strict=True):
+            assert crew.phase == Phase.MISSION
+            assert crew.supervisor.state.pose.position == pytest.approx(true, abs=0.03)
+
+
+@pytest.mark.parametrize("origin", [EARTH, None])
+def test_an_error_that_gnss_cannot_explain_is_not_hidden(origin):
+    with team(PADS, origin) as hangar:
+        hangar.hardware[0].estimate.eph = 0.03  # RTK
+        hangar.hardware[0].origin -= (0.0, 0.0, 0.8)
+        hangar.run(1)
+        assert hangar.crews[0].supervisor.state.pose.position[2] == pytest.approx(0.8, abs=0.02)
+        assert not origin or "by +0.8 m" in hangar.command(Command.TAKEOFF).reason
+
+
+def test_a_range_finder_that_goes_out_of_use_is_no_loss_of_position():
+    with team(PADS, EARTH) as hangar:
+        estimate = hangar.hardware[0].estimate
+        estimate.eph, estimate.epv = 0.08, 0.01
+        hangar.launch().run(1)
+        assert hangar.crews[0].supervisor.state.pose.error[1] == pytest.approx(0.08 / 2**0.5)
+        estimate.epv = 0.12
+        hangar.run(0.6)
+        assert hangar.crews[0].phase == Phase.MISSION
+
+
 @pytest.mark.parametrize("latitude", [0.0, 47.5, -70.0])
 def test_px4s_sphere_is_met_within_a_centimetre_a_kilometre_out(latitude):
     origin, (east, north) = Origin(latitude, 179.995, 100.0), (800.0, -600.0)

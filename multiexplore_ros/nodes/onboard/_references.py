@@ -17,6 +17,7 @@ from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.scenario import Scenario
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
+from multiexplore_ros.vehicles.adapters._earth import HEIGHT_FACTOR
 from multiexplore_ros.vehicles.base import Every, VehicleState
 from multiexplore_ros.vehicles.checks import _SIGMAS
 
@@ -91,6 +92,7 @@ class References:
         )
         own.altitude, own.status.status = reference.altitude + height, NavSatStatus.STATUS_FIX
         level, up = state.pose.error
+        up = max(up, HEIGHT_FACTOR * level)
         own.position_covariance[[0, 4, 8]] = level**2, level**2, up**2
         own.position_covariance_type = NavSatFix.COVARIANCE_TYPE_DIAGONAL_KNOWN
 

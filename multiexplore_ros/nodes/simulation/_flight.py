@@ -154,6 +154,7 @@ class FlightNode(Shell):
     def _fly(self) -> tuple[str, str]:
         try:
             self._await_robots()
+            self._get_ready()
             self._take_off()
             return self._fly_mission()
         except _Ended as ended:
@@ -175,13 +176,15 @@ class FlightNode(Shell):
         listeners = self.get_subscriptions_info_by_topic(topics.STATUS)
         return any(listener.node_name == self._options.witness for listener in listeners)
 
-    def _take_off(self) -> None:
+    def _get_ready(self) -> None:
         grounded = Phase.GROUNDED.value
         self._require(
             "get ready",
             self._ground_timeout,
             lambda s: s.phase == grounded and not s.reason or _is_up(s),
         )
+
+    def _take_off(self) -> None:
         self._say("taking off")
         self._hurry = True
         timeout = vertical_timeout(self._scenario, self._scenario.flight.takeoff_speed)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import bisect
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -14,14 +16,14 @@ from px4_msgs.msg import VehicleLocalPosition, VehicleStatus
 from rclpy.node import Node
 
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.core.team import UPDATE_PERIOD
-from multiexplore_ros.core.vectors import Floats
+from multiexplore_ros.core.vectors import Floats, Vec
 from multiexplore_ros.formats._sdf_vehicles import LEGS, POSE_RATE, control_service, pose_topic
 from multiexplore_ros.formats.scenario import Fault, Scenario
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.convert import seconds, stamp_of
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.nodes.common.shell import Shell
+from multiexplore_ros.vehicles._jumps import plus
 from multiexplore_ros.vehicles.adapters.link import xyz
 from multiexplore_ros.vehicles.adapters.px4 import ARMED
 from multiexplore_ros.vehicles.adapters.px4_estimate import topic_name
@@ -31,7 +33,10 @@ SIH_TRUTH = "vehicle_local_position_groundtruth"
 _LEAD = 2.5 / POSE_RATE  # s for which Gazebo may run ahead of the robots
 _REPEAT = 1.0  # s of wall time, after which a request that Gazebo has not answered is sent again
 _POLL = 0.02  # s
-_SIH_SILENCE, _SIH_START = 5.0, 60.0  # s
+_SIH_SILENCE, _SIH_START = 5.0, 120.0  # s
+_SIH_DELAY = 0.25  # s
+_SILENT = "no longer says where it truly is"
+_UNPUBLISHED = f"does not publish {SIH_TRUTH}: add that to its dds_topics.yaml, and build it again"
 
 
 class TruthLost(Exception):
@@ -48,6 +53,7 @@ class Px4Fleet:
             [spec.start if spec.fixed else spec.vehicle.origin for spec in scenario.robots], float
         )
         self.motors_on = np.zeros(len(scenario.robots), bool)
+        self._tracks = {robot: _Track() for robot in self._flyers}
         self._statuses = self._listen(node, VehicleStatus, "vehicle_status")
 
     @property
@@ -72,40 +78,69 @@ class Px4Fleet:
     def _listen(self, node: Node, kind: Any, name: str) -> dict[int, Mailbox]:
         topic = topic_name(kind, "out", name)
         return {
-            robot: Mailbox(node, kind, topics.of_robot(spec.name, topic), qos.VEHICLE)
+            robot: Mailbox(node, kind, topics.of_robot(spec.name, topic), qos.BODY)
             for robot, spec in self._flyers.items()
         }
 
 
+class _Track:
+    """One vehicle's true positions, by the time of its simulator."""
+
+    def __init__(self) -> None:
+        self.rows: list[tuple[float, ...]] = []  # t, x, y and z
+
+    @property
+    def end(self) -> float:
+        return self.rows[-1][0] if self.rows else -math.inf
+
+    def at(self, time: float) -> list[float]:
+        """The position. What lies well before `time` is forgotten."""
+        times, *axes = zip(*self.rows, strict=True)
+        del self.rows[: max(bisect.bisect(times, time) - 1, 0)]
+        return [float(np.interp(time, times, axis)) for axis in axes]
+
+
 class SihFleet(Px4Fleet):
-    """Each vehicle reports its place in a world of its own, which begins at its pad."""
+    """Each vehicle reports its place in a world of its own, which begins at its pad.
+
+    Its clock falls behind the wall's whenever it is kept waiting, and its reports come in bursts.
+    So each track is played back a little late, smoothly, and no faster than it was flown.
+    """
 
     def __init__(self, node: Node, scenario: Scenario) -> None:
         super().__init__(node, scenario)
         self._truths = self._listen(node, VehicleLocalPosition, SIH_TRUTH)
         self._due = dict.fromkeys(self._flyers, _SIH_START)
-        self._heard: set[int] = set()
+        self._earth = scenario.origin
+        self._played: dict[int, float] = {}  # on each vehicle's clock
 
     @property
     def complete(self) -> bool:
-        return len(self._heard) == len(self._flyers)
+        return len(self._played) == len(self._flyers)
 
     def read(self, now: float) -> None:
-        self.time = now
+        elapsed, self.time = now - self.time, now
         for robot, box in self._truths.items():
-            spec, truth = self._flyers[robot], box.latest()
-            if truth is not None:
-                offset = enu_from_ned((truth.x, truth.y, truth.z))
-                self.positions[robot] = np.add(spec.vehicle.origin, offset)
+            spec, track = self._flyers[robot], self._tracks[robot]
+            for truth in box.take():
+                x, y, z = enu_from_ned((truth.x, truth.y, min(truth.z, 0.0)))  # its ground is soft
+                home = self._home(spec.vehicle.origin, truth)
+                track.rows.append((1e-6 * truth.timestamp, *plus(home, (x, y, z))))
                 self._due[robot] = now + _SIH_SILENCE
-                self._heard.add(robot)
-            elif now > self._due[robot] and robot in self._heard:
-                raise TruthLost(f"the PX4 of {spec.name} no longer says where it truly is")
-            elif now > self._due[robot]:
-                raise TruthLost(
-                    f"the PX4 of {spec.name} does not publish {SIH_TRUTH}: "
-                    "add that topic to its dds_topics.yaml, and build it again"
-                )
+            if now > self._due[robot]:
+                raise TruthLost(f"the PX4 of {spec.name} {_SILENT if track.rows else _UNPUBLISHED}")
+            if track.rows:
+                played = self._played.get(robot, track.end)
+                rate = min((track.end - played) / _SIH_DELAY, 1.0)
+                self._played[robot] = played = played + rate * elapsed
+                self.positions[robot] = track.at(played)
+
+    def _home(self, pad: Vec, truth: Any) -> Vec:
+        """SIH rounds the latitude at which it is told to begin, by up to 0.2 m."""
+        if self._earth is None:
+            return pad
+        x, y, _ = self._earth.to_map(truth.ref_lat, truth.ref_lon, 0.0)
+        return (x, y, pad[2])
 
 
 class GazeboFleet(Px4Fleet):
@@ -125,7 +160,6 @@ class GazeboFleet(Px4Fleet):
             robot: Mailbox(node, PoseStamped, pose_topic(spec.name), qos.BODY)
             for robot, spec in self._flyers.items()
         }
-        self._tracks = {robot: [(0.0, *self.positions[robot])] for robot in self._flyers}
 
     def reach(self, now: float, patience: float) -> None:
         """Wait until Gazebo has passed `now`, and take the positions of that moment."""
@@ -140,9 +174,8 @@ class GazeboFleet(Px4Fleet):
                         raise TruthLost(f"Gazebo has not answered for {patience:g} s")
                     self._allow(now + _LEAD)
                     asked = time.monotonic()
-            times, *axes = zip(*track, strict=True)
-            self.positions[robot] = [np.interp(now, times, axis) for axis in axes]
-            track[:] = [row for row in track[:-1] if row[0] > now - UPDATE_PERIOD] + track[-1:]
+            if track.rows:
+                self.positions[robot] = track.at(now)
         self.time = now
 
     def _allow(self, until: float) -> None:
@@ -158,8 +191,8 @@ class GazeboFleet(Px4Fleet):
         return bool(answer.done() and answer.result().success)
 
     @staticmethod
-    def _extend(track: list[tuple[float, ...]], box: Mailbox) -> float:
+    def _extend(track: _Track, box: Mailbox) -> float:
         for pose in box.take():
             x, y, z = xyz(pose.pose.position)
-            track.append((seconds(pose.header.stamp), x, y, z - LEGS))
-        return track[-1][0]
+            track.rows.append((seconds(pose.header.stamp), x, y, z - LEGS))
+        return track.end

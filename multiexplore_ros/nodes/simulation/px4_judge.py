@@ -14,7 +14,8 @@ from multiexplore_ros.nodes.simulation._flight import _DOWN, FlightNode, Vehicle
 from multiexplore_ros.nodes.simulation._px4_truth import GazeboFleet, SihFleet, TruthLost
 from multiexplore_ros.nodes.simulation.px4_sitl import _refuse_vehicle_faults
 
-_BOOT_TIMEOUT = 180.0  # s for PX4 to start, and for its estimator to settle
+_BOOT_TIMEOUT = 180.0  # s for PX4 to start
+_SETTLING_TIME = 10.0  # s for its estimator, as an operator would allow
 _TELLING_TIME = 2.0  # s
 
 
@@ -44,6 +45,11 @@ class _JudgeNode(FlightNode):
         super()._await_robots()
         while isinstance(self._fleet, SihFleet) and not self._fleet.complete:
             self._wait(UPDATE_PERIOD, lambda _: False)
+
+    def _get_ready(self) -> None:
+        super()._get_ready()
+        self._wait(_SETTLING_TIME, lambda _: False)
+        super()._get_ready()
 
     def _land(self, ending: str) -> None:
         """A controller that has not yet heard of its landing would wait for it when it is ended."""

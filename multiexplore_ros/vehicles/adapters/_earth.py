@@ -9,6 +9,7 @@ from typing import NamedTuple
 from multiexplore_ros.core.vectors import Vec
 
 PX4_RADIUS = 6_371_000.0  # m; its local frame is a projection of this sphere
+HEIGHT_FACTOR = 3.0  # σ of GNSS's height, in those of one level axis
 _BASE = 10.0  # m over which the frame's scale and turn are measured
 
 Earth = Callable[[float, float, float], Vec]  # latitude, longitude and altitude, into `map`

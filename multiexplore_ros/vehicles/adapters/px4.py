@@ -131,6 +131,9 @@ class Px4Vehicle:
     def turn(self, now: float, yaw: float, rate: float) -> None:
         self._turning.give(now, yaw, rate)
 
+    def _stands_between(self, lowest: float, highest: float) -> None:
+        self._estimate._stand_between(lowest, highest)
+
     def land(self, now: float, ground: float, speed: float) -> None:
         """The heartbeat stops too, so that a lost command ends in PX4's offboard failsafe."""
         if self._order in (Order.ENGAGE, Order.FOLLOW):

@@ -13,10 +13,11 @@ from rclpy.qos import qos_profile_sensor_data
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import ZERO, Vec
 from multiexplore_ros.vehicles._jumps import plus
-from multiexplore_ros.vehicles.adapters._earth import LocalFrame, local_frame
+from multiexplore_ros.vehicles.adapters._earth import HEIGHT_FACTOR, LocalFrame, local_frame
 from multiexplore_ros.vehicles.adapters.link import Input, Link
 from multiexplore_ros.vehicles.adapters.poses import MAX_REACH, MocapSource
 from multiexplore_ros.vehicles.base import Pose, Quaternion
+from multiexplore_ros.vehicles.checks import _SIGMAS
 from multiexplore_ros.vehicles.frames import (
     enu_from_ned,
     from_yaw,
@@ -69,6 +70,8 @@ class Estimate:
         self.strayed = False  # the last `problem` was its distance from motion capture
         self.jumped = ZERO  # the sum of the resets in flight that `pose` has shown
         self._unseen = ZERO  # those since; setpoints do not allow for them yet
+        self._trim = ZERO  # added to the estimate, which was off by this much on the ground
+        self._has_flown = False
         self._yaw_ned = math.nan  # held through a flight
         self._input = listen(link, VehicleLocalPosition, "vehicle_local_position", self._take)
         self._mocap = MocapSource(link) if link.settings.uses_mocap else None
@@ -121,8 +124,26 @@ class Estimate:
 
     def localise(self, position: Vec) -> tuple[Vec, float]:
         """A point of `map` in PX4's local NED frame, and the yaw to hold."""
-        position = plus(position, self._unseen)
+        position = plus(plus(position, self._unseen), self._trim, -1.0)
         return ned_from_enu(self._frame.local(position)), self._yaw_ned
+
+    def _stand_between(self, lowest: float, highest: float) -> None:
+        """On GNSS, take out as much of the error as the ground shows, and GNSS can explain.
+
+        PX4's zero is a single noisy fix, and `epv` leaves out the bias of GNSS's height.
+        """
+        if self.reference is None or self._own is None or self.flying:
+            return
+        place, most = plus(self._own.position, self._trim, -1.0), _SIGMAS * self._own.error[0]
+        if self.surveyed:
+            x, y, z = 0.0, 0.0, min(max(place[2], lowest), highest) - place[2]
+        elif self._has_flown:
+            return
+        else:  # it stands where it was switched on, unless it has been carried
+            x, y, z = plus(self._settings.origin, place, -1.0)
+        x, y = (x, y) if math.hypot(x, y) <= most else (0.0, 0.0)
+        self._trim = (x, y, z if abs(z) <= HEIGHT_FACTOR * most else 0.0)
+        self._own = self._own._replace(position=plus(place, self._trim))
 
     def _orientation(self, now: float) -> Quaternion | None:
         """With roll and pitch, or none at all: a scan taken for level would tilt the map."""
@@ -156,7 +177,12 @@ class Estimate:
                 self._unseen = plus(self._unseen, moved)
         heading = from_yaw(yaw_enu_from_ned(message.heading))
         error = (_sigma(message.eph) / math.sqrt(2), _sigma(message.epv))  # eph is radial
-        self._own = Pose(self._frame.point(position), velocity, heading, now, error)
+        if self.reference is not None:  # `epv` dips at rest, and while a range finder is in use
+            error = (error[0], max(error))
+        self._has_flown |= self.flying
+        self._own = Pose(
+            plus(self._frame.point(position), self._trim), velocity, heading, now, error
+        )
         adrift = message.dead_reckoning and self._mocap is None
         self.adrift = "PX4 is dead reckoning: it has lost its source of position" if adrift else ""
         self._previous = message
