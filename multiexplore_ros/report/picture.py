@@ -104,6 +104,7 @@ def _draw_found(axes: Axes, growth: Growth, flight: Flight, plane: list[int]) ->
 
     shades = LinearSegmentedColormap.from_list("seen", [_SEEN_EARLY, _SEEN_LATE])
     seen = show(growth.free_at, shades, 0.8)
+    seen.set_clim(0, max(seen.get_clim()[1] or 0, 1))  # or a map given in full shows times below 0
     show(solid_at, ListedColormap([_FOUND]), 1.5)
     bar = axes.figure.colorbar(seen, axes.inset_axes((1.015, 0.2, 0.018, 0.6)))
     bar.set_label("first seen to be free (s)", size=8)
@@ -161,7 +162,8 @@ def _write_captions(figure: Figure, plan: Axes, key: Axes, flight: Flight, found
     verdict, columns = story.verdict_of(flight), int(9.5 * figure.get_figwidth())
     headline = textwrap.fill(verdict.headline, columns, max_lines=3)
     figure.suptitle(headline, color=_TONES[verdict.tone], weight="bold", size=12, parse_math=False)
-    about = f"{flight.scenario.name}: {len(flight.names)} robots, {story.source_of(flight)}"
+    team = "1 robot" if len(flight.names) == 1 else f"{len(flight.names)} robots"
+    about = f"{flight.scenario.name}: {team}, {story.source_of(flight)}"
     plan.set_title(textwrap.fill(about, columns + 30), size=9, color=_GREY, parse_math=False)
     keys = {
         "start": Line2D([], [], ls="", marker="o", mfc="white", mec=_GREY, ms=4),

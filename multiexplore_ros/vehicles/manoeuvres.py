@@ -81,6 +81,8 @@ class Climb:
             slack += _SIGMAS * math.hypot(*site.error)
         near = math.dist(position, goal) < slack
         if self._crossing:
+            if blocked and not near:
+                self.reason = "its start is within the margins of another robot or an obstacle"
             return near and (blocked or math.dist(site.setpoint, goal) < ARRIVAL)
         risen = near or (blocked and position[2] > self._ground + TOUCHDOWN_HEIGHT)
         if risen and self._gives_way(now, position):

@@ -109,6 +109,7 @@ def test_each_file_loads_and_describes_its_arguments(file):
         ("robot.launch.py", {"robot": "a", "params_file": "absent.yaml"}, "no such parameter file"),
         ("simulation.launch.py", {"record": "maybe"}, "record:=maybe: must be true or false"),
         ("px4_sitl.launch.py", {"px4": "absent"}, "make px4_sitl"),
+        ("gazebo.launch.py", {"px4": "absent"}, "make px4_sitl"),
     ],
 )
 def test_a_bad_argument_is_named_and_nothing_starts(launch, file, arguments, cause):

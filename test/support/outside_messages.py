@@ -33,6 +33,12 @@ DEFINITIONS = {
         "Land.srv": "uint8 group_mask; float32 height; builtin_interfaces/Duration duration",
         "NotifySetpointsStop.srv": "uint8 group_mask; uint32 remain_valid_millisecs",
     },
+    "ros_gz_interfaces": {
+        "WorldReset.msg": "bool all time_only model_only",
+        "WorldControl.msg": "bool pause step; uint32 multi_step;"
+        "ros_gz_interfaces/WorldReset reset; uint32 seed; builtin_interfaces/Time run_to_sim_time",
+        "ControlWorld.srv": "ros_gz_interfaces/WorldControl world_control --- bool success",
+    },
     "tf2_msgs": {"TFMessage.msg": "geometry_msgs/TransformStamped[] transforms"},
     "vicon_receiver": {
         "Position.msg": "float32 x_trans y_trans z_trans x_rot y_rot z_rot w;"

@@ -4,11 +4,13 @@ import dataclasses
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.formats.geodetic import Origin
+from multiexplore_ros.formats.resources import resource
 from multiexplore_ros.formats.scenario import load_scenario, parse_scenario
 from multiexplore_ros.nodes.simulation.px4_sitl import BUILD, SitlSwarm
 
@@ -32,8 +34,18 @@ def px4(tmp_path):
     return tmp_path / "PX4 Autopilot"
 
 
-def swarm(px4, port=8888):
-    return SitlSwarm(parse_scenario(MISSION), px4, px4.parent / "out", port, loopback=True)
+@pytest.fixture
+def gz(px4, tmp_path, monkeypatch):
+    (px4 / BUILD / "rootfs").mkdir()
+    (px4 / BUILD / "rootfs" / "gz_env.sh").write_text("export PX4_GZ_MODELS=models\n")
+    echo = tmp_path / "gz"
+    echo.write_text('#!/bin/sh\n[ "$1" = --commands ] && echo sim || echo "$PX4_GZ_MODELS" "$@"\n')
+    echo.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+
+
+def swarm(px4, port=8888, judged=False, **keys):
+    return SitlSwarm(parse_scenario(MISSION | keys), px4, px4.parent / "out", port, True, judged)
 
 
 def test_each_controller_is_told_the_id_namespace_and_origin_of_its_own_instance(px4):
@@ -57,24 +69,55 @@ def test_each_sih_instance_boots_at_its_own_pad_on_the_earth(px4):
     assert apart == pytest.approx([q - p for p, q in zip(a, b, strict=True)], abs=0.01)
 
 
-def test_gazebo_gets_the_world_and_px4s_environment(px4, tmp_path, monkeypatch):
-    (px4 / BUILD / "rootfs").mkdir()
-    (px4 / BUILD / "rootfs" / "gz_env.sh").write_text("export PX4_GZ_MODELS=models\n")
-    echo = tmp_path / "gz"
-    echo.write_text('#!/bin/sh\n[ "$1" = --commands ] && echo sim || echo "$PX4_GZ_MODELS" "$@"\n')
-    echo.chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
-
+def test_gazebo_gets_the_world_and_px4s_environment(px4, gz, tmp_path):
     fleet, (server, *instances) = swarm(px4).gazebo(window=False)
 
     world = tmp_path / "out" / f"{instances[0].environment['PX4_GZ_WORLD']}.sdf"
     assert world.is_file()
     assert subprocess.check_output(server.argv, text=True) == f"models sim -r -s {world}\n"
     for spec, instance in zip(fleet.robots[1:], instances, strict=True):
-        pose = [float(value) for value in instance.environment["PX4_GZ_MODEL_POSE"].split(",")]
-        assert spec.vehicle.origin == tuple(pose[:3])
+        name = instance.environment["PX4_GZ_MODEL_NAME"]
+        pose = ElementTree.parse(world).findtext(f"world/model[@name='{name}']/pose")
+        assert tuple(map(float, pose.split()[:2])) == spec.start[:2]
+        assert spec.vehicle.origin == (*spec.start[:2], 0.0)
+        assert instance.environment["GZ_PARTITION"] == server.environment["GZ_PARTITION"]
         assert instance.environment["GZ_IP"] == "127.0.0.1"
         assert not any(name.endswith("_NOISE") for name in instance.environment)
+
+
+def test_each_sensor_is_mounted_in_gazebo_and_bridged_to_its_mapper(px4, gz):
+    camera = {"kind": "depth", "field_of_view": [90, 60], "x": 0.1, "topic": "/cam/raw"}
+    robots = [MISSION["robots"][1] | {"sensor": {"range": 8}}, MISSION["robots"][2]]
+    robots[1] = robots[1] | {"sensor": camera}
+    sitl = swarm(px4, judged=True, robots=robots)
+    fleet, (server, *_) = sitl.gazebo(window=False)
+    world, bridge = ElementTree.parse(server.argv[-1]), sitl._bridge(Path("bridge")).argv
+    assert "-r" not in server.argv, "the judge lets it run"
+    assert world.find("world/plugin[@filename='gz-sim-sensors-system']") is not None
+
+    lidar, depth = world.iter("sensor")
+    assert lidar.findtext("lidar/range/max") == "8"
+    assert f"{lidar.findtext('topic')}/points:=/a/points" in bridge
+    assert f"{depth.findtext('topic')}:=/cam/raw" in bridge
+    assert f"{depth.findtext('camera/camera_info_topic')}:=/cam/camera_info" in bridge
+    columns, rows = (int(depth.findtext(f"camera/image/{side}")) for side in ("width", "height"))
+    assert rows / columns == pytest.approx(3**-0.5, abs=0.01)
+    assert (fleet.robots[1].sensor.x, fleet.robots[1].sensor.z) == (0.1, 0.227)
+    assert sum("/pose@" in word for word in bridge) == 2
+
+
+def test_a_judged_flight_refuses_what_it_would_not_really_fly(px4):
+    with pytest.raises(InputError, match="`crash` cannot be scripted on PX4"):
+        swarm(px4, judged=True, faults=[{"kind": "crash", "robot": "a", "at": 3}])
+    with pytest.raises(InputError, match="SIH simulates no lidar"):
+        swarm(px4, judged=True, sensor={"kind": "lidar"}).sih()
+
+
+def test_every_instance_gets_the_parameters_of_a_real_vehicle(px4):
+    rows = [line.split() for line in resource("config", "px4.params").read_text().splitlines()]
+    shipped = {row[2]: row[3] for row in rows if row[0] == "1" and row[2] != "MPC_XY_VEL_MAX"}
+    environment = swarm(px4).sih()[1][0].environment
+    assert shipped and shipped == {key: environment[f"PX4_PARAM_{key}"] for key in shipped}
 
 
 @pytest.mark.parametrize("installed", [True, False])

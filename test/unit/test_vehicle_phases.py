@@ -98,6 +98,21 @@ def test_robots_that_start_above_each_other_take_off_and_land_apart():
     assert hangar.least_separation() > hangar.scenario.parameters.separation
 
 
+def test_a_robot_that_the_margins_keep_from_its_start_says_so():
+    hangar = Hangar(
+        room(
+            [(3, 3, 1), (3, 3, 2.1)],
+        )
+    )
+    for crew in hangar.crews:
+        crew.vehicle.error = (0.02, 0.1)
+    hangar.run(1)
+    hangar.command_all(Command.TAKEOFF)
+    hangar.run(15)
+    assert hangar.crews[1].phase == Phase.TAKING_OFF
+    assert "within the margins" in hangar.crews[1].reason
+
+
 def test_robots_without_room_on_the_ground_are_told_so():
     walls = [((0, 1.4, 0), (8, 8, 3.5)), ((1.4, 0, 0), (8, 1.4, 3.5))]
     hangar = Hangar(room([(0.7, 0.7, 1), (0.7, 0.7, 2.5)], walls))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -23,6 +24,7 @@ from multiexplore_ros.vehicles.frames import MAP, yaw_of
 from multiexplore_ros.vehicles.phases import Phase
 
 UNKNOWN = (math.nan,) * 3
+_FIGURE = re.compile(r"-?\d+\.\d+")  # noise changes these in a reason, which is not logged again
 _FRAME_PERIOD = 1.0  # s between transforms of a real vehicle, unless status_rate is given
 _LEVELS = {
     Phase.HOLDING: DiagnosticStatus.WARN,
@@ -98,7 +100,7 @@ class Reporter:
         if self._frame_pace is None or self._frame_pace.due(now):
             pose, setpoint = supervisor.state.pose, status.setpoint.tolist()
             node.transforms.broadcast(node.spec.name, pose, setpoint)
-        state = (supervisor.phase, supervisor.reason)
+        state = (supervisor.phase, _FIGURE.sub("", supervisor.reason))
         summary = f"{status.phase}: {status.reason}" if status.reason else status.phase
         entered = state[0] != self._logged[0]
         if node.diagnostics_pace.due(now) or entered:

@@ -137,7 +137,8 @@ class FlightNode(Shell):
             if self._options.land and not self.stopping.is_set():
                 self._land(ending[0])
         except _Ended as ended:
-            ending = ended.args[0], ended.args[1]
+            if ending[0] == FINISHED:  # or else the first trouble is the one to tell
+                ending = ended.args[0], ended.args[1]
         except BaseException as error:
             with contextlib.suppress(OSError):  # the first error is the one to tell
                 self._mission.close("failed", str(error))
@@ -198,7 +199,7 @@ class FlightNode(Shell):
         self._say("the mission begins")
         monitor, limit = self._mission.monitor, self._options.time_limit or math.inf
         while not self.stopping.is_set():
-            phases = [status and status.phase for status in self._living()]
+            phases = self._phases()
             if Phase.WAITING.value in phases and Phase.HOLDING.value not in phases:
                 self._operator.command(self._now, Command.START, self._on_air.tolist())
             self._play(self._mission.time(self._now))
@@ -280,8 +281,14 @@ class FlightNode(Shell):
             self._step()
         raise _Ended("interrupted", "interrupted")
 
-    def _living(self) -> list[msg.Status | None]:
-        return [self._operator.statuses[robot] for robot in self._flyers if self._alive[robot]]
+    def _phases(self) -> list[str | None]:
+        """Of the living. A silent robot has none, unless its vehicle has come down without it."""
+        down, statuses = self._vehicles.physics.down, self._operator.statuses
+        return [
+            status.phase if (status := statuses[i]) else Phase.LANDED.value if down[i] else None
+            for i in self._flyers
+            if self._alive[i]
+        ]
 
     def _play(self, t: float) -> None:
         if self._scenario.faults:

@@ -155,7 +155,8 @@ class GazeboFleet(Px4Fleet):
         self._stopping: threading.Event = node.stopping
         self._spin: Callable[[float], None] = node.spin
         self._control = node.create_client(ControlWorld, control_service(world))
-        self._request, self._answer = ControlWorld.Request(), None
+        self._request = ControlWorld.Request()
+        self._answer: Any = None
         self._poses = {
             robot: Mailbox(node, PoseStamped, pose_topic(spec.name), qos.BODY)
             for robot, spec in self._flyers.items()
@@ -187,8 +188,7 @@ class GazeboFleet(Px4Fleet):
     def _is_answered(self) -> bool:
         """If so, and still no pose comes, then Gazebo is busy, or its user has paused it."""
         self._spin(0.0)
-        answer: Any = self._answer
-        return bool(answer.done() and answer.result().success)
+        return bool(self._answer.done() and self._answer.result().success)
 
     @staticmethod
     def _extend(track: _Track, box: Mailbox) -> float:

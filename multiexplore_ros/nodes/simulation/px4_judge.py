@@ -54,7 +54,8 @@ class _JudgeNode(FlightNode):
     def _land(self, ending: str) -> None:
         """A controller that has not yet heard of its landing would wait for it when it is ended."""
         super()._land(ending)
-        self._wait(_TELLING_TIME, lambda status: status.phase in _DOWN)
+        if not self.stopping.is_set():
+            self._wait(_TELLING_TIME, lambda status: status.phase in _DOWN)
 
     def _advance(self) -> None:
         fleet, end = self._fleet, self._now + UPDATE_PERIOD
