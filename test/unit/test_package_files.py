@@ -14,6 +14,7 @@ MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
 NOT_IN_ROSDEP = {"crazyflie_interfaces", "dask", "distributed", "vicon_receiver"}
 BASELINES = {"pyoctomap"}  # a benchmark says so if it lacks one
+WITH_GAZEBO = {"ros_gz_interfaces"}  # on Humble, rosdep's would conflict with Harmonic's
 SITES_EXTRA = {"collada", "laspy", "PIL", "plyfile", "pypcd4", "pyproj", "trimesh"}
 IMPORTED_AS = {"pillow": "PIL", "pycollada": "collada", "pyyaml": "yaml"}
 WITHOUT_WHEELS = {
@@ -68,7 +69,7 @@ def test_package_xml_declares_every_import():
     tags = MANIFEST.findall("depend") + MANIFEST.findall("exec_depend")
     names = [tag.text for tag in tags] + [line.partition(">")[0] for line in requirements()]
     declared = {IMPORTED_AS.get(name, name) for name in names}
-    assert imported_packages() - NOT_IN_ROSDEP - SITES_EXTRA - declared == set()
+    assert imported_packages() - NOT_IN_ROSDEP - SITES_EXTRA - WITH_GAZEBO - declared == set()
 
 
 def test_setup_py_declares_every_import():
@@ -76,7 +77,7 @@ def test_setup_py_declares_every_import():
         r'"(?:ros-jazzy-)?([\w-]+)(?:\[\w+\])?[=>]=', (ROOT / "setup.py").read_text()
     )
     declared = {IMPORTED_AS.get(name, name.replace("-", "_")) for name in names}
-    assert imported_packages() - WITHOUT_WHEELS - declared == set()
+    assert imported_packages() - WITHOUT_WHEELS - WITH_GAZEBO - declared == set()
 
 
 def test_there_is_one_version():
