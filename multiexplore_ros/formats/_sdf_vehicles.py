@@ -31,9 +31,9 @@ def control_service(world: str) -> str:
 
 
 def sensor_topics(robot: str, sensor: Sensor) -> tuple[str, ...]:
-    """Gazebo's topics of the scans, and of a depth camera's CameraInfo."""
-    scans = _sensor_topic(robot)
-    return (scans, f"{scans}_info") if sensor.kind == "depth" else (scans + _LIDAR_SUFFIX,)
+    """Gazebo's topics of the scans, and of a depth camera's CameraInfo, which it puts beside."""
+    scans, info = _sensor_topic(robot), f"/model/{model_name(robot)}/camera_info"
+    return (scans, info) if sensor.kind == "depth" else (scans + _LIDAR_SUFFIX,)
 
 
 def export_with_vehicles(scenario: Scenario, folder: Path) -> GazeboWorld:
@@ -87,7 +87,7 @@ def _add_sensor(model: Element, robot: str, sensor: Sensor) -> None:
     part = SubElement(link, "sensor", name="scan", type="depth_camera" if depth else "gpu_lidar")
     _add(part, topic=_sensor_topic(robot), update_rate=f"{sensor.rate:g}", always_on="true")
     _add(part, gz_frame_id=f"{robot}/{'camera_optical' if depth else 'lidar'}")
-    (_add_camera if depth else _add_lidar)(part, robot, sensor)
+    (_add_camera if depth else _add_lidar)(part, sensor)
 
 
 def _shape(sensor: Sensor, aspect: float) -> tuple[int, int]:
@@ -95,7 +95,7 @@ def _shape(sensor: Sensor, aspect: float) -> tuple[int, int]:
     return rows, max(round(rows * aspect), 2)
 
 
-def _add_lidar(part: Element, robot: str, sensor: Sensor) -> None:
+def _add_lidar(part: Element, sensor: Sensor) -> None:
     lidar, (rows, columns) = SubElement(part, "lidar"), _shape(sensor, sensor.across / sensor.up)
     scan = SubElement(lidar, "scan")
     for axis, count, middle, width in (
@@ -108,12 +108,11 @@ def _add_lidar(part: Element, robot: str, sensor: Sensor) -> None:
     _add(SubElement(lidar, "noise"), type="gaussian", mean="0", stddev=f"{sensor.noise:g}")
 
 
-def _add_camera(part: Element, robot: str, sensor: Sensor) -> None:
+def _add_camera(part: Element, sensor: Sensor) -> None:
     """Gazebo's pixels are square, so the image's shape gives the height of the view."""
     across, up = (math.tan(math.radians(angle) / 2) for angle in (sensor.across, sensor.up))
     camera, (rows, columns) = SubElement(part, "camera"), _shape(sensor, across / up)
     _add(camera, horizontal_fov=f"{math.radians(sensor.across):.6f}")
-    _add(camera, camera_info_topic=sensor_topics(robot, sensor)[1])
     _add(SubElement(camera, "image"), width=str(columns), height=str(rows), format="R_FLOAT32")
     _add(SubElement(camera, "clip"), near=f"{_nearest(sensor):g}", far=f"{sensor.range:g}")
     _add(SubElement(camera, "noise"), type="gaussian", mean="0", stddev=f"{sensor.noise:g}")

@@ -99,7 +99,7 @@ def test_each_sensor_is_mounted_in_gazebo_and_bridged_to_its_mapper(px4, gz):
     assert lidar.findtext("lidar/range/max") == "8"
     assert f"{lidar.findtext('topic')}/points:=/a/points" in bridge
     assert f"{depth.findtext('topic')}:=/cam/raw" in bridge
-    assert f"{depth.findtext('camera/camera_info_topic')}:=/cam/camera_info" in bridge
+    assert f"{Path(depth.findtext('topic')).parent}/camera_info:=/cam/camera_info" in bridge
     columns, rows = (int(depth.findtext(f"camera/image/{side}")) for side in ("width", "height"))
     assert rows / columns == pytest.approx(3**-0.5, abs=0.01)
     assert (fleet.robots[1].sensor.x, fleet.robots[1].sensor.z) == (0.1, 0.227)

@@ -88,8 +88,6 @@ class Vehicles(Protocol):
 class FlightNode(Shell):
     """A subclass brings the vehicles, and moves time on."""
 
-    _ground_timeout = GROUND_TIMEOUT
-
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._options = options = self.settings(SimulatorSettings())
@@ -180,9 +178,7 @@ class FlightNode(Shell):
     def _get_ready(self) -> None:
         grounded = Phase.GROUNDED.value
         self._require(
-            "get ready",
-            self._ground_timeout,
-            lambda s: s.phase == grounded and not s.reason or _is_up(s),
+            "get ready", GROUND_TIMEOUT, lambda s: s.phase == grounded and not s.reason or _is_up(s)
         )
 
     def _take_off(self) -> None:

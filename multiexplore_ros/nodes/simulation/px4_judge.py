@@ -13,6 +13,7 @@ from multiexplore_ros.nodes.common.shell import run_node
 from multiexplore_ros.nodes.simulation._flight import _DOWN, FlightNode, Vehicles, _Ended
 from multiexplore_ros.nodes.simulation._px4_truth import GazeboFleet, SihFleet, TruthLost
 from multiexplore_ros.nodes.simulation.px4_sitl import _refuse_vehicle_faults
+from multiexplore_ros.vehicles.phases import Phase
 
 _BOOT_TIMEOUT = 180.0  # s for PX4 to start
 _SETTLING_TIME = 10.0  # s for its estimator, as an operator would allow
@@ -28,8 +29,6 @@ class _Settings:
 
 
 class _JudgeNode(FlightNode):
-    _ground_timeout = _BOOT_TIMEOUT
-
     def __init__(self) -> None:
         super().__init__(graph._JUDGE)
 
@@ -47,7 +46,7 @@ class _JudgeNode(FlightNode):
             self._wait(UPDATE_PERIOD, lambda _: False)
 
     def _get_ready(self) -> None:
-        super()._get_ready()
+        self._require("start", _BOOT_TIMEOUT, lambda status: status.phase != Phase.STARTING.value)
         self._wait(_SETTLING_TIME, lambda _: False)
         super()._get_ready()
 
