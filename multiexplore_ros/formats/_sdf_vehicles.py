@@ -9,9 +9,18 @@ from xml.etree.ElementTree import Element, SubElement
 from multiexplore_ros.core.mapping.sensor import Sensor
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.formats.scenario import Scenario
-from multiexplore_ros.formats.sdf import GazeboWorld, _add, _export, _numbers
+from multiexplore_ros.formats.sdf import (
+    SPAWN_HEIGHT,
+    GazeboWorld,
+    _add,
+    _export,
+    _numbers,
+    _solids,
+    _spawns,
+)
+from multiexplore_ros.vehicles.ground import pads
 
-LEGS = 0.227  # m from the centre of an x500 down to its feet, which count as the robot's position
+_LEGS = 0.227  # m from the centre of an x500 down to its feet
 POSE_RATE = 50.0  # Hz
 _BLIND = 0.6  # m within which a sensor sees nothing, and so looks through its own airframe
 _CENTRED = "0 0 -0.24 0 0 0"  # puts the x500's centre at the origin of its model
@@ -34,6 +43,21 @@ def sensor_topics(robot: str, sensor: Sensor) -> tuple[str, ...]:
     """Gazebo's topics of the scans, and of a depth camera's CameraInfo, which it puts beside."""
     scans, info = _sensor_topic(robot), f"/model/{model_name(robot)}/camera_info"
     return (scans, info) if sensor.kind == "depth" else (scans + _LIDAR_SUFFIX,)
+
+
+def centre_heights(scenario: Scenario) -> dict[str, float]:
+    """How far each x500's centre is above its robot's position, which is on its pad as it stands.
+
+    That is its legs, and half a cell on a voxel map: a pad is at a cell's centre, not on its top.
+    """
+    world = scenario.world
+    places = pads([robot.start for robot in scenario.robots], world, scenario.parameters)
+    spawns = _spawns(scenario, _solids(world, True))
+    return {
+        robot.name: round(spawns[robot.name][2] - SPAWN_HEIGHT - pad[2] + _LEGS, 6)
+        for robot, pad in zip(scenario.robots, places, strict=True)
+        if not robot.fixed
+    }
 
 
 def export_with_vehicles(scenario: Scenario, folder: Path) -> GazeboWorld:

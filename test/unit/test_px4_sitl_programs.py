@@ -9,7 +9,10 @@ from xml.etree import ElementTree
 import pytest
 
 from multiexplore_ros.core.errors import InputError
+from multiexplore_ros.core.world.voxels import Voxels
+from multiexplore_ros.formats._sdf_vehicles import centre_heights
 from multiexplore_ros.formats.geodetic import Origin
+from multiexplore_ros.formats.octomap import write_bt
 from multiexplore_ros.formats.resources import resource
 from multiexplore_ros.formats.scenario import load_scenario, parse_scenario
 from multiexplore_ros.nodes.simulation.px4_sitl import BUILD, SitlSwarm
@@ -104,6 +107,13 @@ def test_each_sensor_is_mounted_in_gazebo_and_bridged_to_its_mapper(px4, gz):
     assert rows / columns == pytest.approx(3**-0.5, abs=0.01)
     assert (fleet.robots[1].sensor.x, fleet.robots[1].sensor.z) == (0.1, 0.227)
     assert sum("/pose@" in word for word in bridge) == 2
+
+
+def test_a_vehicle_on_top_of_a_scanned_floor_counts_as_on_its_pad(tmp_path):
+    write_bt(tmp_path / "floor.bt", Voxels.from_boxes([((0, 0, 0), (20, 20, 0.5))], 0.5))
+    world = MISSION["world"] | {"octomap": str(tmp_path / "floor.bt")}
+    assert centre_heights(parse_scenario(MISSION)) == {"a": 0.227, "b": 0.227}
+    assert centre_heights(parse_scenario(MISSION | {"world": world})) == {"a": 0.477, "b": 0.477}
 
 
 def test_a_judged_flight_refuses_what_it_would_not_really_fly(px4):

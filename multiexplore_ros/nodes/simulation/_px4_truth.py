@@ -17,7 +17,12 @@ from rclpy.node import Node
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import Floats, Vec
-from multiexplore_ros.formats._sdf_vehicles import LEGS, POSE_RATE, control_service, pose_topic
+from multiexplore_ros.formats._sdf_vehicles import (
+    POSE_RATE,
+    centre_heights,
+    control_service,
+    pose_topic,
+)
 from multiexplore_ros.formats.scenario import Fault, Scenario
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.convert import seconds, stamp_of
@@ -157,6 +162,7 @@ class GazeboFleet(Px4Fleet):
         self._control = node.create_client(ControlWorld, control_service(world))
         self._request = ControlWorld.Request()
         self._answer: Any = None
+        self._centres = centre_heights(scenario)
         self._poses = {
             robot: Mailbox(node, PoseStamped, pose_topic(spec.name), qos.BODY)
             for robot, spec in self._flyers.items()
@@ -168,7 +174,7 @@ class GazeboFleet(Px4Fleet):
         asked = began = time.monotonic()
         for robot, box in self._poses.items():
             track = self._tracks[robot]
-            while self._extend(track, box) < now and not self._stopping.is_set():
+            while self._extend(robot) < now and not self._stopping.is_set():
                 box.wait(_POLL)
                 if time.monotonic() - asked > _REPEAT and not self._is_answered():
                     if time.monotonic() - began > patience:
@@ -190,9 +196,9 @@ class GazeboFleet(Px4Fleet):
         self._spin(0.0)
         return bool(self._answer.done() and self._answer.result().success)
 
-    @staticmethod
-    def _extend(track: _Track, box: Mailbox) -> float:
-        for pose in box.take():
+    def _extend(self, robot: int) -> float:
+        track, centre = self._tracks[robot], self._centres[self._flyers[robot].name]
+        for pose in self._poses[robot].take():
             x, y, z = xyz(pose.pose.position)
-            track.rows.append((seconds(pose.header.stamp), x, y, z - LEGS))
+            track.rows.append((seconds(pose.header.stamp), x, y, z - centre))
         return track.end

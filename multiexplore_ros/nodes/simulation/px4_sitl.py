@@ -10,16 +10,11 @@ import uuid
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.core.vectors import Vec
-from multiexplore_ros.core.world.world import as_vec
 from multiexplore_ros.formats import _sdf_vehicles as vehicles
 from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.resources import resource
 from multiexplore_ros.formats.scenario import Scenario, save_scenario
-from multiexplore_ros.formats.sdf import SPAWN_HEIGHT
 from multiexplore_ros.nodes.common import topics
 from multiexplore_ros.vehicles.ground import pads
 from multiexplore_ros.vehicles.settings import VehicleSettings
@@ -96,6 +91,8 @@ class SitlSwarm:
         self._flyers = {
             spec.name: robot + 1 for robot, spec in enumerate(scenario.robots) if not spec.fixed
         }
+        places = pads([spec.start for spec in scenario.robots], scenario.world, scenario.parameters)
+        self._pads = {name: places[instance - 1] for name, instance in self._flyers.items()}
 
     def agent(self, command: str) -> Program:
         """The bridge between every instance and DDS."""
@@ -107,10 +104,8 @@ class SitlSwarm:
         scenario = self._scenario
         if self._judged and scenario.maps:
             raise InputError("SIH simulates no lidar or camera: fly this scenario in Gazebo")
-        places = pads([spec.start for spec in scenario.robots], scenario.world, scenario.parameters)
-        origins = {name: places[instance - 1] for name, instance in self._flyers.items()}
         earth, programs = scenario.origin or _ZURICH, []
-        for name, pad in origins.items():  # each has a world of its own, which begins at its pad
+        for name, pad in self._pads.items():  # each has a world of its own, which begins at its pad
             latitude, longitude, height = earth.to_geodetic(pad)
             home = {
                 "PX4_HOME_LAT": f"{latitude:.8f}",
@@ -118,7 +113,7 @@ class SitlSwarm:
                 "PX4_PARAM_SIH_LOC_H0": f"{earth.altitude + height:.2f}",
             }
             programs.append(self._autopilot(name, _SIH | home))
-        return self._save_fleet(origins), programs
+        return self._save_fleet({}), programs
 
     def gazebo(self, window: bool) -> tuple[Scenario, list[Program]]:
         """The fleet file; Gazebo with the scenario's world, and the instances, which await it."""
@@ -136,9 +131,7 @@ class SitlSwarm:
             place = {"PX4_GZ_WORLD": world.name, "PX4_GZ_MODEL_NAME": vehicles.model_name(name)}
             programs.append(self._autopilot(name, _GAZEBO | network | place))
         sourced = ["bash", "-c", 'source "$0" && exec "$@"', str(setup)]
-        poses = {name: np.array(pose.split(","), float) for name, pose in world.poses.items()}
-        origins = {name: as_vec(pose[:3] - (0, 0, SPAWN_HEIGHT)) for name, pose in poses.items()}
-        fleet = self._save_fleet(origins, vehicles.LEGS)
+        fleet = self._save_fleet(vehicles.centre_heights(self._scenario))
         return fleet, [program._replace(argv=sourced + program.argv) for program in programs]
 
     def _bridge(self, program: Path) -> Program:
@@ -155,20 +148,20 @@ class SitlSwarm:
                     names += ["-r", f"{end}:={topic}"]
         return Program("bridge", [str(program), *argv, "--ros-args", *names], self._gazebo_network)
 
-    def _save_fleet(self, origins: dict[str, Vec], legs: float = 0.0) -> Scenario:
+    def _save_fleet(self, centres: dict[str, float]) -> Scenario:
         """A copy of the scenario with these vehicles. An estimator has its zero where it starts.
 
-        A sensor is mounted from the vehicle's centre, which is `legs` above the robot's position.
+        A sensor is mounted from the vehicle's centre, which is `centres` above the robot's place.
         """
         robots = list(self._scenario.robots)
         for name, instance in self._flyers.items():
-            x, y, z = origins[name]
+            x, y, z = self._pads[name]
             vehicle = VehicleSettings(
                 kind="px4", system_id=instance + 1, origin_x=x, origin_y=y, origin_z=z
             )
             spec = robots[instance - 1]
             sensor = spec.sensor and dataclasses.replace(
-                spec.sensor, z=spec.sensor.z + legs, placed_by="mount"
+                spec.sensor, z=spec.sensor.z + centres.get(name, 0.0), placed_by="mount"
             )
             robots[instance - 1] = dataclasses.replace(spec, vehicle=vehicle, sensor=sensor)
         fleet = dataclasses.replace(self._scenario, robots=tuple(robots))
