@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+from collections import deque
 
 import numpy as np
 import rclpy
@@ -15,6 +16,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common.convert import seconds, stamp_of
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.vehicles.adapters.link import put, xyz
 
@@ -29,6 +31,7 @@ class PerfectVehicle:
         self._armed = node.create_publisher(Bool, topics.ARMED, qos.VEHICLE)
         self._setpoints = Mailbox(node, MultiDOFJointTrajectory, topics.SETPOINT, qos.ONBOARD)
         self._state, self._steps = np.array([start, (0.0, 0.0, 0.0)]), 0
+        self.stamps: deque[float] = deque(maxlen=10_000)  # of its poses, on the steady clock
 
     def step(self) -> None:
         self._steps += 1
@@ -39,6 +42,8 @@ class PerfectVehicle:
             self._state[:] = xyz(point.transforms[0].translation), xyz(point.velocities[0].linear)
         put(message.pose.pose.position, self._state[0].tolist())
         put(message.twist.twist.linear, self._state[1].tolist())
+        message.header.stamp = stamp_of(time.monotonic())
+        self.stamps.append(seconds(message.header.stamp))
         self._odometry.publish(message)
         if self._steps % 20 == 0:
             self._armed.publish(Bool(data=True))

@@ -17,16 +17,21 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from multiexplore_ros.benchmarks import Figure, Inputs, Unavailable
+from multiexplore_ros.core.vectors import Floats
+from multiexplore_ros.nodes.common import graph
 from multiexplore_ros.nodes.onboard.ticker import Ticker
 
 DURATION = 20.0  # s
 STARTUP_TIMEOUT = 120.0  # s
+_TRANSIT = 0.001  # s
 _LABEL = "/r0/controller"
 
 
 def run(inputs: Inputs) -> Iterator[Figure]:
-    """A tick is late if it runs a whole period after its deadline, or more.
+    """Each whole millisecond by which a slot is served late counts as one late tick.
 
     The empty loop runs meanwhile, in a process of its own, so both see the same machine.
     """
@@ -36,7 +41,7 @@ def run(inputs: Inputs) -> Iterator[Figure]:
         raise Unavailable("it needs Linux, ROS 2 and this package's messages")
     from multiexplore_ros.benchmarks.surroundings import Surroundings
     from multiexplore_ros.formats.scenario import load_scenario, parse_scenario, save_scenario
-    from multiexplore_ros.nodes.common import graph, isolation, kernels, processes
+    from multiexplore_ros.nodes.common import isolation, kernels, processes
 
     kernels.warm_up_all()
     with (
@@ -47,8 +52,8 @@ def run(inputs: Inputs) -> Iterator[Figure]:
         baseline.submit(_empty_loop, 0.0).result()
         scenario = load_scenario(save_scenario(parse_scenario(_street()), scratch))
         isolation.use_loopback(domain)
-        environment = {**os.environ, "ROS_LOG_DIR": scratch}
-        node = [process for process in graph.robot(scenario, "r0") if process.label == _LABEL]
+        environment = {**os.environ, "ROS_LOG_DIR": scratch, "SETPOINT_TIMES": f"{scratch}/times"}
+        node = [_Timed(*each) for each in graph.robot(scenario, "r0") if each.label == _LABEL]
         with (
             processes.Children(node, environment, Path(scratch)) as children,
             Surroundings(scenario) as team,
@@ -64,13 +69,37 @@ def run(inputs: Inputs) -> Iterator[Figure]:
             neighbours = team.play(DURATION)
             share = 100 * (_cpu_seconds(pid) - cpu) / (time.monotonic() - started)
             last, memory = team.status, _peak_megabytes(pid)
+            poses = np.array([stamp for stamp in team._vehicle.stamps if stamp > started])
+        slot = 1 / scenario.robots[0].vehicle.setpoint_rate
+        delays = _delays(poses, np.fromfile(f"{scratch}/times").reshape(-1, 2), slot)
         late, unavoidable = _late(last, first.ticks, first.overruns), empty.result()
     yield Figure("neighbours, on average", neighbours, at_least=7.9)
     yield Figure("share of a core", share, "%", at_most=35)
     yield Figure("peak resident memory", memory, "MB", at_most=250)
+    yield Figure(
+        "pose to setpoint, beyond the wait for a slot: median", float(np.median(delays)), "ms"
+    )
+    yield Figure("the same, 99th percentile", float(np.percentile(delays, 99)), "ms", at_most=5)
     yield Figure("late ticks", late, "%")
     yield Figure("late ticks of an empty deadline loop", unavoidable, "%")
     yield Figure("difference", late - unavoidable, "points", at_most=1)
+
+
+class _Timed(graph.Process):
+    def argv(self) -> list[str]:
+        python, flag, _, *rest = super().argv()
+        return [python, flag, "multiexplore_ros.benchmarks._timed_controller", *rest]
+
+
+def _delays(poses: Floats, setpoints: Floats, slot: float) -> Floats:
+    """In ms, from each pose until a setpoint has left that used it, or a newer one.
+
+    The wait for the first slot that begins _TRANSIT or more after the pose is left out.
+    """
+    answers = np.searchsorted(setpoints[:, 0], poses - 1e-6)
+    poses, answers = poses[answers < len(setpoints)], answers[answers < len(setpoints)]
+    wait = -(poses + _TRANSIT) % slot
+    return 1000 * np.maximum(setpoints[answers, 1] - poses - wait, 0.0)
 
 
 def _street() -> dict[str, Any]:
@@ -85,8 +114,8 @@ def _street() -> dict[str, Any]:
     }
 
 
-def _empty_loop(duration: float) -> float:
-    ticker = Ticker(lambda count: None)
+def _empty_loop(duration: float, stride: int = 20) -> float:
+    ticker = Ticker(lambda count: None, stride)
     ticker.start()
     time.sleep(duration)
     ticker.stop()

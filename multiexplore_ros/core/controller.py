@@ -19,6 +19,7 @@ from multiexplore_ros.core.connectivity._inbox import MAX_COORDINATE, MAX_SPEED,
 from multiexplore_ros.core.connectivity._network import DROP_REASONS, LONG_AGO, reset_network
 from multiexplore_ros.core.connectivity.beacon import BEACON, _Beacon
 from multiexplore_ros.core.connectivity.gate import in_contact
+from multiexplore_ros.core.connectivity.weights import smooth_step
 from multiexplore_ros.core.control._tick import shadow, tick
 from multiexplore_ros.core.control.reference_filter import transition_matrix
 from multiexplore_ros.core.errors import InputError
@@ -41,7 +42,17 @@ from multiexplore_ros.core.team import (
     Situation,
     Telemetry,
 )
-from multiexplore_ros.core.vectors import ZERO, Floats, Records, Vec, norm, store, vec
+from multiexplore_ros.core.vectors import (
+    ZERO,
+    Floats,
+    Records,
+    Vec,
+    add_scaled,
+    distance,
+    norm,
+    store,
+    vec,
+)
 from multiexplore_ros.core.world.world import World, as_vec
 
 _NO_PATH = np.zeros((2, COLUMNS))
@@ -222,6 +233,10 @@ class Controller:
         """Take the vehicle's state as measured `age` seconds ago. An absurd one is ignored."""
         _observe(self._state, position, velocity, float(age))
 
+    def _heed(self, position: Vec, ticks: int) -> None:
+        """Between updates, slow down at once for a vehicle that is at `position` after `ticks`."""
+        _heed(self._state, position, ticks * TICK)
+
     def shift(self, jump: Vec | Floats) -> None:
         """The vehicle's estimate has jumped: move the setpoint with it, so that it stays put."""
         _shift(self._state, _finite(jump, "jump"))
@@ -321,6 +336,7 @@ def warm_up() -> None:
         controller.receive(controller.update())
         if controller.policy_problem:
             raise RuntimeError(controller.policy_problem)
+    controller._heed(start, 1)
     controller.advance(1)
     controller.shift(ZERO)
     controller.situation()
@@ -354,6 +370,16 @@ def _observe(states: list[State], position: Floats, velocity: Floats, age: float
         store(tracking.position, vec(position))
         store(tracking.velocity, vec(velocity))
         tracking.age, tracking.observed = max(age, 0.0), True
+
+
+@kernel
+def _heed(states: list[State], position: Vec, lead: float) -> None:
+    state, most = states[0], states[0].gains.max_tracking_error
+    setpoint = state.body.setpoint
+    error = distance(position, add_scaled(vec(setpoint[0]), vec(setpoint[1]), lead))
+    if error > most / 2:
+        speed = state.gains.top_speed * (1 - smooth_step(error, most / 2, most))
+        state.limits.wish_speed = min(state.limits.wish_speed, speed)
 
 
 @kernel

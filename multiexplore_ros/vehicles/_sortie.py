@@ -9,13 +9,14 @@ from enum import Enum
 from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.safety._sites import is_level
-from multiexplore_ros.core.team import Errand, Mode, Presence, Sign
+from multiexplore_ros.core.team import UPDATE_PERIOD, Errand, Mode, Presence, Sign
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World, as_vec
+from multiexplore_ros.vehicles._jumps import plus
 from multiexplore_ros.vehicles._senses import Senses
 from multiexplore_ros.vehicles._site import Site
 from multiexplore_ros.vehicles._standing import Stand, Standing
-from multiexplore_ros.vehicles.base import Control, Every, Vehicle, VehicleState
+from multiexplore_ros.vehicles.base import Control, Every, Pose, Vehicle, VehicleState
 from multiexplore_ros.vehicles.checks import Cause, Escalation, Evidence, Fault, faults, refusals
 from multiexplore_ros.vehicles.manoeuvres import TOUCHDOWN_HEIGHT, Climb, Descent
 from multiexplore_ros.vehicles.settings import FlightSettings
@@ -73,6 +74,7 @@ class Sortie:
         )
         self._ready_since = math.inf  # since when its planner has said that it may land
         self._senses, self._standing = Senses(self._site), Standing(self._site)
+        self._newest: Callable[[], Pose | None] = getattr(vehicle, "_newest", lambda: None)
         self._tell_ground = getattr(vehicle, "_stands_between", None)
         self._landed_checks = Every(CHECK_PERIOD)
         self.phase, self.reason = Phase.STARTING, ""
@@ -138,6 +140,13 @@ class Sortie:
                 setpoint = setpoint.copy()
                 setpoint[0, 2] -= self._senses.lift
             self._vehicle.follow(now, setpoint)
+
+    def _heed(self, now: float, ticks: int) -> None:
+        """Let the next `ticks`, which end at `now`, use a pose that is newer than the update's."""
+        pose = self._newest() if self._steering else None
+        if pose is not None and pose is not self.state.pose:
+            x, y, z = plus(pose.position, pose.velocity, min(now - pose.received, UPDATE_PERIOD))
+            self._controller._heed((x, y, z + self._senses.lift), ticks)
 
     # What is known
 

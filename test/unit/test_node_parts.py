@@ -164,6 +164,18 @@ def test_the_ticker_makes_up_for_a_delay_and_counts_it():
     assert (ticker.ticks, ticker.overruns) == (sum(counts), sum(counts) - len(counts))
 
 
+def test_ticks_are_run_in_batches_at_the_slots_of_the_steady_clock():
+    slots, interval = [], sys.getswitchinterval()
+    ticker = Ticker(lambda count: slots.append((ticker._origin + ticker.ticks + count) // 20), 20)
+    ticker.start()
+    while len(slots) < 5:
+        time.sleep(0.02)
+    ticker.stop()
+    sys.setswitchinterval(interval)
+    assert len(set(slots)) == len(slots), "one call at most in each slot"
+    assert ticker._origin + ticker.ticks <= time.monotonic() * 1000
+
+
 class Script(graph.Process):
     def argv(self):
         return ["sh", "-c", self.parameters["script"]]

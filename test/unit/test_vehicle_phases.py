@@ -113,6 +113,21 @@ def test_a_robot_that_the_margins_keep_from_its_start_says_so():
     assert "within the margins" in hangar.crews[1].reason
 
 
+@pytest.mark.parametrize("behind, slows", [(0.02, False), (1.0, True)])
+def test_a_pose_between_two_updates_already_slows_the_setpoint(behind, slows):
+    hangar = Hangar(room([{"start": [1, 1, 1], "targets": [{"position": [7, 7, 1]}]}])).launch()
+    hangar.run(3)
+    crew = hangar.crews[0]
+    supervisor, body = crew.supervisor, crew.controller._body
+    before, (x, y, z) = np.linalg.norm(body["velocity"]), crew.controller.setpoint[0]
+    newest = supervisor.state.pose._replace(position=(x - behind, y, z), received=hangar.now)
+    supervisor._newest = lambda: newest
+    supervisor._heed(hangar.now, 0)
+    crew.controller.advance(15)
+    assert before > 0.3
+    assert (np.linalg.norm(body["velocity"]) < before - 0.01) == slows
+
+
 def test_robots_without_room_on_the_ground_are_told_so():
     walls = [((0, 1.4, 0), (8, 8, 3.5)), ((1.4, 0, 0), (8, 1.4, 3.5))]
     hangar = Hangar(room([(0.7, 0.7, 1), (0.7, 0.7, 2.5)], walls))

@@ -6,6 +6,7 @@ This uses private parts of rclpy: docs/architecture.md says what that gains.
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
@@ -83,6 +84,33 @@ def deliver(node: Node, dropped: Counter[str]) -> None:
         if not isinstance(subscription.callback_group, _NeverExecuted):
             for message in _take(subscription, subscription.qos_profile.depth, dropped):
                 subscription.callback(message)
+
+
+class _Detached:
+    """Subscriptions that neither the executor nor `deliver` touches, since another thread may."""
+
+    def __init__(self, subscriptions: Iterable[Subscription], dropped: Counter[str]) -> None:
+        self._subscriptions, self._dropped = list(subscriptions), dropped
+        for subscription in self._subscriptions:
+            subscription.callback_group = _NeverExecuted()
+
+    def deliver(self) -> None:
+        for subscription in self._subscriptions:
+            for message in _take(subscription, subscription.qos_profile.depth, self._dropped):
+                subscription.callback(message)
+
+
+def _is_called(node: Node) -> bool:
+    """Whether a request or an answer waits for the node's executor, which is slow to find out."""
+    clients, services = list(node.clients), list(node.services)
+    counts = (0, 0, 0, len(clients), len(services), 0)
+    with (wait_set := rclpy_implementation.WaitSet(*counts, node.context.handle)):
+        for client in clients:
+            wait_set.add_client(client.handle)
+        for service in services:
+            wait_set.add_service(service.handle)
+        wait_set.wait(0)
+        return any(wait_set.get_ready_entities(kind) for kind in ("client", "service"))
 
 
 def _take(subscription: Subscription, most: int, dropped: Counter[str]) -> list[Any]:

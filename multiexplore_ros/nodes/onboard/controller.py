@@ -19,17 +19,19 @@ from multiexplore_ros.core.vectors import Records
 from multiexplore_ros.formats._fleet import Avionics
 from multiexplore_ros.nodes.common import _geodetic, _packets, _protocols, convert, qos, topics
 from multiexplore_ros.nodes.common.kernels import warm_up_control
+from multiexplore_ros.nodes.common.mailbox import _Detached
 from multiexplore_ros.nodes.common.shell import _When, run_node
 from multiexplore_ros.nodes.onboard._outlooks import Outlooks
 from multiexplore_ros.nodes.onboard._references import References, needs_check
 from multiexplore_ros.nodes.onboard._replays import is_replayed
 from multiexplore_ros.nodes.onboard._reporter import Reporter
 from multiexplore_ros.nodes.onboard.base import RADIO_LIMIT, OnboardNode
+from multiexplore_ros.nodes.onboard.pace import WallPace
 from multiexplore_ros.nodes.onboard.state_file import OrderFile
 from multiexplore_ros.nodes.onboard.ticker import Ticker
 from multiexplore_ros.vehicles._departure import Departure
 from multiexplore_ros.vehicles._sortie import ON_GROUND
-from multiexplore_ros.vehicles.adapters import make_vehicle
+from multiexplore_ros.vehicles.adapters import _ADAPTERS, make_vehicle
 from multiexplore_ros.vehicles.base import Every, Vehicle
 from multiexplore_ros.vehicles.checks import RADIO_TIMEOUT
 from multiexplore_ros.vehicles.phases import Command, Reply, Supervisor
@@ -41,13 +43,21 @@ _STOPPED_CLOCK = 1.0  # s of wall time without a beat, after which a simulation 
 
 
 class ControllerNode(OnboardNode):
-    """On the wall clock the ticks have a thread of their own, which waits for nothing else."""
+    """On the wall clock the ticks have a thread of their own, which also sends the setpoints."""
 
     def __init__(self) -> None:
         super().__init__("controller")
         warm_up_control()
         mission, options = self.mission, self.options
+        others = set(self.subscriptions)
         self._vehicle = self._make_vehicle()
+        # An adapter of one's own is called as its interface promises, and at every tick.
+        built_in = options.simulated_vehicle or self.spec.vehicle.kind in _ADAPTERS
+        own = set(self.subscriptions) - others if built_in and self.on_wall_clock else set()
+        self._reports = _Detached(own, self.dropped)
+        if built_in and isinstance(self.pace, WallPace):
+            self.pace._poll_period = UPDATE_PERIOD
+        stride = int(1 / (self._settings().setpoint_rate * TICK) + 1e-9) if built_in else 1
         self._avionics = Avionics(mission, self.identity, self._vehicle, options.simulated_vehicle)
         self._avionics.objections = self._objections
         self._references = None
@@ -60,7 +70,8 @@ class ControllerNode(OnboardNode):
         if self._orders.order is not None:  # a vehicle that is found on the ground ignores it
             self._supervisor.command(self.pace.now(), self._orders.order)
         self._supervising = self._avionics.supervising
-        self._ticker = Ticker(self._tick)
+        self._ticker = Ticker(self._tick, stride)
+        self._advanced = 0  # ticks of the wall clock
         self._reached: int | None = None  # the last tick of simulated time
         self._beaten, self._clockless = time.monotonic(), ""
         self._departure: Departure | None = None
@@ -96,10 +107,13 @@ class ControllerNode(OnboardNode):
         self._ticker.stop()
         super().close()
 
+    def _settings(self) -> VehicleSettings:
+        return VehicleSettings() if self.options.simulated_vehicle else self.spec.vehicle
+
     def _make_vehicle(self) -> Vehicle | None:
         if self.spec.fixed:
             return None
-        settings = VehicleSettings() if self.options.simulated_vehicle else self.spec.vehicle
+        settings = self._settings()
         senses, earth = self.spec.sensor is not None, _geodetic.earth(self.mission.origin)
         name, clock = self.spec.name, self.pace.now
         return make_vehicle(self, name, settings, clock, self.transforms, senses, earth)
@@ -120,6 +134,8 @@ class ControllerNode(OnboardNode):
             if not self.on_wall_clock:
                 self._step_simulated_time(now)
             elif self._ticker.alive:
+                with self._supervising:
+                    self._catch_up()
                 self._update(now)
             else:
                 raise RuntimeError("the tick thread has ended")
@@ -130,12 +146,18 @@ class ControllerNode(OnboardNode):
         self._reporter.show_waiting(reason)
 
     def _tick(self, count: int) -> None:
-        self._core.advance(min(count, MAX_CATCH_UP))
-        if self._supervising.acquire(blocking=False):  # or else the next tick sends the setpoint
-            try:
-                self._supervisor.send(self.pace.now())
-            finally:
-                self._supervising.release()
+        with self._supervising:
+            self._catch_up()
+            self._supervisor.send(self.pace.now())
+
+    def _catch_up(self) -> None:
+        """Read the vehicle, and run the ticks up to this instant. Hold `_supervising` for it."""
+        self._reports.deliver()
+        reached = self._ticker._elapsed()
+        count, self._advanced = min(reached - self._advanced, MAX_CATCH_UP), reached
+        if isinstance(self._supervisor, Supervisor):
+            self._supervisor._heed(self.pace.now(), count)
+        self._core.advance(count)
 
     def _step_simulated_time(self, now: float) -> None:
         tick = round(now / TICK)
@@ -169,6 +191,7 @@ class ControllerNode(OnboardNode):
             try:
                 for now in self.pace.beats():
                     self._beaten = time.monotonic()
+                    self._reports.deliver()
                     self._departure.step_alone(now)
                     with suppress(Exception):
                         self._warn_team(now)

@@ -14,20 +14,23 @@ from std_msgs.msg import Header
 from multiexplore_ros.core.team import UPDATE_PERIOD
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.convert import seconds
-from multiexplore_ros.nodes.common.mailbox import Mailbox, deliver
+from multiexplore_ros.nodes.common.mailbox import Mailbox, _is_called, deliver
 from multiexplore_ros.nodes.common.shell import _CLOCK_PATIENCE, IDLE_WAIT, Shell, _no_clock
 from multiexplore_ros.vehicles.base import Every
 
 POLL_PERIOD = UPDATE_PERIOD / 2  # s of wall time between deliveries of a vehicle's messages
 SERVICE_PERIOD = 0.2  # s of simulated time between looks at the services
 _COMPLAINT_PERIOD = 1.0  # s of wall time
+_AFTER_SLOT = 0.002  # s; a beat follows the usual slot of a setpoint, and so never delays one
+_CHORE_PERIOD = 0.5  # s between turns of an executor that nobody has called
 
 
 class WallPace:
     """A beat every UPDATE_PERIOD, on absolute deadlines. Setting the date does not disturb it."""
 
     def __init__(self, node: Shell) -> None:
-        self._node = node
+        self._node, self._poll_period = node, POLL_PERIOD
+        self._chores = Every(_CHORE_PERIOD)
 
     def now(self) -> float:
         return time.monotonic()
@@ -37,14 +40,15 @@ class WallPace:
 
         The executor runs one callback at a time, and under load would leave poses waiting.
         """
-        deadline = time.monotonic()
+        deadline = time.monotonic() // POLL_PERIOD * POLL_PERIOD + _AFTER_SLOT
         while not self._node.stopping.is_set():
-            time.sleep(min(max(deadline - time.monotonic(), 0.0), POLL_PERIOD))
+            time.sleep(min(max(deadline - time.monotonic(), 0.0), self._poll_period))
             deliver(self._node, self._node.dropped)
             now = time.monotonic()
             if now >= deadline:
                 yield now
-                self._node._answer_requests()
+                if self._chores.due(now) or _is_called(self._node):
+                    self._node._answer_requests()
                 deadline += UPDATE_PERIOD * (1 + (now - deadline) // UPDATE_PERIOD)
 
 

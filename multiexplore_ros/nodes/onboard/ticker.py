@@ -1,4 +1,4 @@
-"""The 1 kHz thread. Imports no ROS."""
+"""The thread that runs the 1 kHz ticks. Imports no ROS."""
 
 from __future__ import annotations
 
@@ -15,15 +15,17 @@ PRIORITY = 10  # of SCHED_FIFO: above every ordinary thread, and below the kerne
 
 
 class Ticker:
-    """Calls `tick(count)` on absolute deadlines. After a delay one call makes up for all missed.
+    """Calls `tick(count)` at each slot, with the number of ticks since the last call.
 
-    `overruns` counts the ticks that ran a whole period late, or more.
+    The slots are `stride` ticks apart, at whole multiples of that time on the steady clock. Waking
+    costs far more than a tick, so there is no gain in a slot at which nothing can be sent.
+    `overruns` counts the whole ticks by which the calls were late.
     """
 
-    def __init__(self, tick: Callable[[int], None]) -> None:
+    def __init__(self, tick: Callable[[int], None], stride: int = 1) -> None:
         self.ticks = self.overruns = 0
-        self._tick = tick
-        self._running = False
+        self._tick, self._stride = tick, stride
+        self._running, self._origin = False, 0
         self._thread = threading.Thread(target=self._run, name="tick", daemon=True)
 
     @property
@@ -33,7 +35,7 @@ class Ticker:
     def start(self) -> bool:
         """Returns whether the thread has real-time priority. Without it, a busy core delays it."""
         sys.setswitchinterval(SWITCH_INTERVAL)
-        self._running = True
+        self._running, self._origin = True, _clock()
         self._thread.start()
         try:
             thread = self._thread.native_id or 0
@@ -47,14 +49,22 @@ class Ticker:
         if self.alive:
             self._thread.join()
 
+    def _elapsed(self) -> int:
+        """The ticks since the start, as of this instant."""
+        return _clock() - self._origin
+
     def _run(self) -> None:
-        origin = time.monotonic()
         while self._running:
-            elapsed = time.monotonic() - origin
-            due = int(elapsed / TICK) - self.ticks
-            if due <= 0:
-                time.sleep(max((self.ticks + 1) * TICK - elapsed, 0.0))
+            slot = ((self._origin + self.ticks) // self._stride + 1) * self._stride
+            now = _clock()
+            if now < slot:
+                time.sleep(max(slot * TICK - time.monotonic(), 0.0))
                 continue
+            due = now - self._origin - self.ticks
             self._tick(due)
             self.ticks += due
-            self.overruns += due - 1
+            self.overruns += now - slot
+
+
+def _clock() -> int:
+    return int(time.monotonic() / TICK)

@@ -123,6 +123,9 @@ class CrazyswarmVehicle:
             strayed=self._strayed,
         )
 
+    def _newest(self) -> Pose | None:
+        return self._source.pose
+
     def engage(self, now: float) -> None:
         self._arm.forget()
         self._turning.forget()

@@ -20,7 +20,7 @@ from multiexplore_ros.vehicles._touchdown import Lowering
 from multiexplore_ros.vehicles.adapters._turning import Turning
 from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link, put
 from multiexplore_ros.vehicles.adapters.poses import MocapSource, OdometrySource
-from multiexplore_ros.vehicles.base import Control, Every, Order, VehicleState
+from multiexplore_ros.vehicles.base import Control, Every, Order, Pose, VehicleState
 from multiexplore_ros.vehicles.frames import from_yaw
 
 RETRY_PERIOD = 0.2  # s
@@ -78,6 +78,9 @@ class GenericVehicle:
             capture_jumped=self.source.jumped if self._captured else None,
             maybe_piloted=not self._cut,
         )
+
+    def _newest(self) -> Pose | None:
+        return self.source.pose
 
     def engage(self, now: float) -> None:
         self._turning.forget()

@@ -85,7 +85,7 @@ class OdometrySource(PoseSource):
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        self._input = Input(link, Odometry, link.resolve("odom"), self._take)
+        self._input = Input(link, Odometry, link.resolve("odom"), self._take, depth=1)
 
     def _take(self, message: Odometry) -> None:
         position, velocity = xyz(message.pose.pose.position), xyz(message.twist.twist.linear)

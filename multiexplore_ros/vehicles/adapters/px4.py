@@ -24,7 +24,7 @@ from multiexplore_ros.vehicles._touchdown import Stillness, near_ground
 from multiexplore_ros.vehicles.adapters._turning import Turning
 from multiexplore_ros.vehicles.adapters.link import Link
 from multiexplore_ros.vehicles.adapters.px4_estimate import Estimate, listen, speak
-from multiexplore_ros.vehicles.base import Control, Every, Order, VehicleState
+from multiexplore_ros.vehicles.base import Control, Every, Order, Pose, VehicleState
 from multiexplore_ros.vehicles.frames import ned_from_enu, yaw_enu_from_ned
 
 ARMED = 2
@@ -99,6 +99,9 @@ class Px4Vehicle:
             reference=estimate.reference,
             surveyed=estimate.surveyed,
         )
+
+    def _newest(self) -> Pose | None:
+        return self._estimate.best()
 
     def engage(self, now: float) -> None:
         self._beating_since, self._refusal = math.inf, ""
