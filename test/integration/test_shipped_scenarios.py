@@ -35,7 +35,7 @@ def first_time(flight, robot, role):
     return times[0]
 
 
-@pytest.mark.parametrize("name", ["office", "px4_fleet"])
+@pytest.mark.parametrize("name", ["building", "office", "px4_fleet"])
 def test_the_mission_finishes(name, tmp_path):
     fly(name, tmp_path)
 

@@ -1,5 +1,6 @@
 """Each private part of rclpy that the nodes use. If one of these fails, rclpy has changed."""
 
+import time
 from collections import Counter
 
 import pytest
@@ -10,11 +11,12 @@ import rclpy
 from rclpy.parameter import Parameter
 from rclpy.serialization import serialize_message
 from rclpy.signals import SignalHandlerOptions
+from std_srvs.srv import Trigger
 
 from multiexplore_ros import msg
 from multiexplore_ros.nodes.common import _packets, qos
 from multiexplore_ros.nodes.common.isolation import private_domain
-from multiexplore_ros.nodes.common.mailbox import Mailbox, deliver
+from multiexplore_ros.nodes.common.mailbox import Mailbox, _Detached, _is_called, deliver
 from multiexplore_ros.nodes.ground.fleet_link import until
 
 pytestmark = pytest.mark.ros
@@ -79,3 +81,25 @@ def test_our_cdr_and_the_middlewares_are_read_alike_after_a_trip_through_dds(nod
 def test_a_node_keeps_the_parameters_that_it_was_given_and_never_declared(node):
     given = node._parameter_overrides["never_declared"]
     assert (given.type_, given.value) == (Parameter.Type.DOUBLE, 1.5)
+
+
+def test_a_waiting_request_is_seen_without_the_executor(node):
+    node.create_service(Trigger, "ring", lambda request, response: response)
+    client = node.create_client(Trigger, "ring")
+    assert client.wait_for_service(PATIENCE) and not _is_called(node)
+    client.call_async(Trigger.Request())
+    deadline = time.monotonic() + PATIENCE
+    while not _is_called(node):
+        assert time.monotonic() < deadline
+
+
+def test_a_detached_subscription_is_read_by_its_owner_alone(node):
+    heard = []
+    detached = _Detached([node.create_subscription(msg.Packet, "own", heard.append, 1)], Counter())
+    publisher, deadline = node.create_publisher(msg.Packet, "own", 1), time.monotonic() + PATIENCE
+    while not heard:
+        assert time.monotonic() < deadline
+        publisher.publish(msg.Packet())
+        deliver(node, Counter())
+        assert not heard
+        detached.deliver()
