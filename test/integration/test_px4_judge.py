@@ -45,6 +45,7 @@ def test_gazebo_waits_for_a_stalled_node_and_the_flight_is_judged_on_its_poses(t
         controller.send_signal(signal.SIGSTOP)
         swarm.until(lambda: time.monotonic() > stalled + 2)  # longer than PX4's offboard timeout
         assert gazebo.now - swarm.time < 0.5
+        gazebo.play(0.2)
         controller.send_signal(signal.SIGCONT)
         assert swarm.wait("/px4_judge") == 0
 

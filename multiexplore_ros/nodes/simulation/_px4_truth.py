@@ -36,7 +36,7 @@ from multiexplore_ros.vehicles.frames import enu_from_ned
 
 SIH_TRUTH = "vehicle_local_position_groundtruth"
 _LEAD = 2.5 / POSE_RATE  # s for which Gazebo may run ahead of the robots
-_REPEAT = 1.0  # s of wall time, after which a request that Gazebo has not answered is sent again
+_REPEAT = 1.0  # s of wall time, after which Gazebo is asked again
 _POLL = 0.02  # s
 _SIH_SILENCE, _SIH_START = 5.0, 120.0  # s
 _SIH_DELAY = 0.25  # s
@@ -176,9 +176,9 @@ class GazeboFleet(Px4Fleet):
             track = self._tracks[robot]
             while self._extend(robot) < now and not self._stopping.is_set():
                 box.wait(_POLL)
-                if time.monotonic() - asked > _REPEAT and not self._is_answered():
+                if time.monotonic() - asked > _REPEAT:
                     if time.monotonic() - began > patience:
-                        raise TruthLost(f"Gazebo has not answered for {patience:g} s")
+                        raise TruthLost(f"no pose has come from Gazebo for {patience:g} s")
                     self._allow(now + _LEAD)
                     asked = time.monotonic()
             if track.rows:
@@ -186,15 +186,14 @@ class GazeboFleet(Px4Fleet):
         self.time = now
 
     def _allow(self, until: float) -> None:
-        if self._answer is not None and not self._is_answered():
-            self._control.remove_pending_request(self._answer)
-        self._request.world_control.run_to_sim_time = stamp_of(until)
-        self._answer = self._control.call_async(self._request)
-
-    def _is_answered(self) -> bool:
-        """If so, and still no pose comes, then Gazebo is busy, or its user has paused it."""
+        """Told to run to a time that it has passed, as after its play button, it would run on."""
         self._spin(0.0)
-        return bool(self._answer.done() and self._answer.result().success)
+        if self._answer is not None and not self._answer.done():
+            self._control.remove_pending_request(self._answer)
+        control = self._request.world_control
+        control.pause = max(map(self._extend, self._poses)) >= until
+        control.run_to_sim_time = stamp_of(until)
+        self._answer = self._control.call_async(self._request)
 
     def _extend(self, robot: int) -> float:
         track, centre = self._tracks[robot], self._centres[self._flyers[robot].name]

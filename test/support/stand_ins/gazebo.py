@@ -30,15 +30,21 @@ class Gazebo:
 
     def _control(self, request, response):
         control = request.world_control
-        assert not (control.pause or control.reset.all)
+        response.success = not control.reset.all
+        if control.pause:
+            return response
         self._until = seconds(control.run_to_sim_time)
         assert self._until > self.now - STEP, (
             "with a time in the past, Gazebo would run on for good"
         )
         while self.now < self._until:
             self._step()
-        response.success = True
         return response
+
+    def play(self, duration):
+        """As by its window's button."""
+        for _ in range(round(duration / STEP)):
+            self._step()
 
     def _step(self):
         self.physics.advance(STEP)
