@@ -20,6 +20,7 @@ from multiexplore_ros.vehicles.base import Every
 
 POLL_PERIOD = UPDATE_PERIOD / 2  # s of wall time between deliveries of a vehicle's messages
 SERVICE_PERIOD = 0.2  # s of simulated time between looks at the services
+SHORTEST_STEP = 0.0099  # s of simulated time between beats, unless the simulator waits for them
 _COMPLAINT_PERIOD = 1.0  # s of wall time
 _AFTER_SLOT = 0.002  # s; a beat follows the usual slot of a setpoint, and so never delays one
 _CHORE_PERIOD = 0.5  # s between turns of an executor that nobody has called
@@ -81,6 +82,9 @@ class SimulatedPace:
                 node._answer_requests()
                 continue
             reading = seconds(message.clock)
+            early = 0 < reading - self._reading < SHORTEST_STEP
+            if early and not self._done.get_subscription_count():
+                continue
             fresh = reading != self._reading
             if fresh:
                 self._offset += max(self._reading - reading, 0.0)
