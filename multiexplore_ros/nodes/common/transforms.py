@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,8 @@ from multiexplore_ros.vehicles.adapters.link import put, xyz, xyzw
 from multiexplore_ros.vehicles.base import Pose, Quaternion
 from multiexplore_ros.vehicles.frames import IDENTITY, MAP, Placement
 from multiexplore_ros.vehicles.resample import moved_voxels
+
+_PARENT = re.compile(r"^Frame (.+) exists with parent (.+)\.$", re.MULTILINE)  # as tf2 lists them
 
 
 class Transforms:
@@ -42,23 +45,24 @@ class Transforms:
             return Placement()
         if not self.available:
             raise InputError(f"frame {frame!r} is not {MAP!r}, and tf2_ros is not installed")
-        return self._placement_at(frame, 0.0)
+        return self._placement_at(frame, Time())
 
-    def _placement_at(self, frame: str, stamp: float) -> Placement:
-        """At a time of the ROS clock, in s; 0 stands for the latest."""
+    def _placement_at(self, frame: str, stamp: Time, within: str = MAP) -> Placement:
+        """A stamp of 0 stands for the latest."""
         try:
-            return _placed(self._buffer.lookup_transform(MAP, frame, Time(seconds=stamp)))
+            return _placed(self._buffer.lookup_transform(within, frame, stamp))
         except self._failure:
-            when = " at the time of its stamp" if stamp else ""
-            raise InputError(f"TF has no transform from frame {frame!r} to {MAP!r}{when}") from None
+            when = " at the time of its stamp" if stamp.nanoseconds else ""
+            cause = f"TF has no transform from frame {frame!r} to {within!r}{when}"
+            raise InputError(cause) from None
 
-    def _mounting(self, body: str, frame: str) -> Placement | None:
-        """Where `frame` lies in `body`, if static transforms join the two."""
-        try:
-            found = self._buffer.lookup_transform(body, frame, Time())
-        except self._failure:
-            return None
-        return None if found.header.stamp.sec or found.header.stamp.nanosec else _placed(found)
+    def _mounting(self, body: str, frame: str, stamp: Time) -> Placement | None:
+        """Where `frame` lay in `body`, if it hangs from that: bolted on, or on a gimbal."""
+        parents = dict(_PARENT.findall(self._buffer.all_frames_as_string()))
+        ancestor = frame
+        while ancestor != body and ancestor in parents:
+            ancestor = parents.pop(ancestor)
+        return self._placement_at(frame, stamp, body) if ancestor == body else None
 
     def point(self, frame: str, point: Sequence[float]) -> Vec:
         """A point of `frame`, in `map`."""

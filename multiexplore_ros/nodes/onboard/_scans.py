@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message
+from rclpy.time import Time
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
 from multiexplore_ros.core.errors import InputError
@@ -45,6 +46,7 @@ class _Waiting(NamedTuple):
     frame: str
     optical: bool
     since: float
+    exact_stamp: Time  # for TF, whose newest transform may have this very stamp
 
 
 class _Dropped(InputError):
@@ -128,16 +130,18 @@ class ScanFeed:
             scan = read_depth(message, self._info) if self._infos else read_cloud(message)
         except InputError as error:
             raise _Dropped("malformed", str(error)) from None
-        return _Waiting(scan, stamp, frame, bool(self._infos) or is_optical(frame), now)
+        exact = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+        optical = bool(self._infos) or is_optical(frame)
+        return _Waiting(scan, stamp, frame, optical, now, Time(nanoseconds=max(exact, 0)))
 
     def _place(self, waiting: _Waiting) -> tuple[Vec, Floats]:
         if not self._by_tf:
             body = self._track.at(waiting.stamp)
             return self._sensor.placed(body.origin, _matrix(body.rotation))
-        transforms = self._node.transforms
-        mount = transforms._mounting(f"{self._node.spec.name}/base_link", waiting.frame)
+        transforms, when = self._node.transforms, waiting.exact_stamp
+        mount = transforms._mounting(f"{self._node.spec.name}/base_link", waiting.frame, when)
         if mount is None:
-            origin, rotation = transforms._placement_at(waiting.frame, waiting.stamp)
+            origin, rotation = transforms._placement_at(waiting.frame, when)
         else:  # the controller's own transforms are too far apart in time
             body = self._track.at(waiting.stamp)
             origin, rotation = body.point(mount.origin), body.orientation(mount.rotation)
