@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 pytest.importorskip("multiexplore_ros.msg")
-tf2_ros = pytest.importorskip("tf2_ros", reason="needs tf2_ros")
+pytest.importorskip("tf2_ros", reason="needs tf2_ros")
 
+import tf2_ros
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header

@@ -66,7 +66,7 @@ def px4_actions(arguments: Arguments, gazebo: bool, judged: bool) -> Iterator[Ac
 
     yield from simulation.actions()
     if watch:
-        yield rviz(simulation.environment, use_sim_time=lockstep)
+        yield rviz(simulation.environment, use_sim_time=lockstep, scenario=fleet)
     for program in programs:
         yield _execute(program, simulation.environment, vital=judged)
     yield from nodes(processes, simulation.environment)
