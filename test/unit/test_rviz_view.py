@@ -1,12 +1,16 @@
 """Where rviz's camera starts. It has a field of 45° upward, and a window is wider than high."""
 
+import argparse
 import itertools
 import math
+import shlex
+from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 
+from multiexplore_ros.commands.fly import _rviz_command
 from multiexplore_ros.formats.resources import resource
 from multiexplore_ros.formats.scenario import load_scenario
 from multiexplore_ros.nodes.common._view import write_view
@@ -55,3 +59,13 @@ def test_all_else_is_the_shipped_configuration(tmp_path):
     for settings in (shipped, ours):
         del camera(settings)["Distance"], camera(settings)["Focal Point"]
     assert ours == shipped
+
+
+def test_fly_gives_a_command_that_opens_its_own_domain_on_loopback(tmp_path):
+    opened(tmp_path, [0, 0, 0], [4, 4, 3], [[2, 2, 1]])
+    arguments = argparse.Namespace(out=tmp_path / "it's a $run")
+    command = _rviz_command(load_scenario(tmp_path / "site.yaml"), arguments, 17)
+    *_, program, option, file = words = shlex.split(command)
+    assert (program, option) == ("rviz2", "-d") and "ROS_DOMAIN_ID=17" in words
+    assert f"FASTRTPS_DEFAULT_PROFILES_FILE={resource('config', 'dds_loopback.xml')}" in words
+    assert camera(yaml.safe_load(Path(file).read_text()))["Focal Point"]["X"] == 2
