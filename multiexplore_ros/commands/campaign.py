@@ -70,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--first-layout", "--first-trial", type=int, default=0, metavar="N", help="default: 0")
     add("--policies", nargs="+", metavar="NAME", help="name several to compare them")
     add_parameter_arguments(parser)
-    add("--no-guard", action="store_true", help="fly on the paper's forces alone")
+    add("--no-guard", action="store_true", help="fly the policy without the guard")
     add("--latency", type=float, metavar="S", help="of the radio; defaults are a scenario's")
     add("--jitter", type=float, metavar="S")
     add("--loss", type=float, metavar="SHARE")

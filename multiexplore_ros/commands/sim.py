@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sortie", action="store_true", help="run and log from the pads until all are down"
     )
-    parser.add_argument("--no-guard", action="store_true", help="fly on the paper's forces alone")
+    parser.add_argument("--no-guard", action="store_true", help="fly the policy without the guard")
     parser.add_argument(
         "--time-limit", type=float, default=math.inf, metavar="S", help="stop at this mission time"
     )
