@@ -30,7 +30,7 @@ LIBRARIES = [
     "pyyaml>=6.0",
     "rich>=13.0",
     "rosbags>=0.11.9,<0.12",
-    "scipy>=1.11",
+    "scipy>=1.11.1",
     "tqdm>=4.64",
 ]
 
@@ -71,7 +71,15 @@ ROS_TO_BUILD = [
     "ros-jazzy-rosidl-default-runtime==1.6.0",
     "ros-jazzy-std-msgs==5.3.6",
 ]
-COLCON = ["colcon-bash", "colcon-cmake", "colcon-core", "colcon-ros", "colcon-test-result"]
+COLCON = [
+    "colcon-bash",
+    "colcon-cmake",
+    "colcon-core",
+    "colcon-package-selection",
+    "colcon-recursive-crawl",
+    "colcon-ros",
+    "colcon-test-result",
+]
 DASK = ["dask[distributed]>=2024.1"]
 SITES = [
     "laspy[lazrs]>=2.5",
