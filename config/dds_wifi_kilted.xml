@@ -26,13 +26,13 @@
         <transport_id>wifi</transport_id>
       </userTransports>
       <useBuiltinTransports>false</useBuiltinTransports>
-      <!-- A running process announces itself every 15 s, to a group. By default it would do so
-           every 3 s, to each process that it knows. A new one still announces itself at once. -->
+      <!-- A running process announces itself to a group, and not to each process that it knows.
+           A new one that misses its answer waits for this, so a longer period delays commands. -->
       <builtin>
         <avoid_builtin_multicast>false</avoid_builtin_multicast>
         <discovery_config>
           <leaseDuration><sec>60</sec></leaseDuration>
-          <leaseAnnouncement><sec>15</sec></leaseAnnouncement>
+          <leaseAnnouncement><sec>3</sec></leaseAnnouncement>
         </discovery_config>
       </builtin>
       <!-- DDS splits a map into datagrams that fit a frame, and resends only those that are lost. -->

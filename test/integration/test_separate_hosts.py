@@ -1,5 +1,6 @@
 """Four robots, each on a host of its own, with real DDS over a link that nftables spoils."""
 
+import argparse
 import contextlib
 import re
 import time
@@ -11,6 +12,7 @@ import pytest
 from support.hosts import Host, Network, environment_with, require_namespaces
 
 from multiexplore_ros.benchmarks import Inputs, wire
+from multiexplore_ros.commands.fleet_options import add_fleet_arguments
 from multiexplore_ros.core.connectivity.beacon import _BUDGET
 from multiexplore_ros.core.team import UPDATE_PERIOD
 from multiexplore_ros.formats.flight_log import read_flight
@@ -130,6 +132,13 @@ def test_the_wifi_profile_sends_the_radio_topics_to_one_group():
     readers = ElementTree.parse(resource("config", "dds_wifi.xml")).findall("{*}data_reader")
     assert {topics.RADIO, topics.VOTES, topics.STATUS} <= {r.get("profile_name") for r in readers}
     assert len({reader.findtext(".//{*}address") for reader in readers}) == 1
+
+
+def test_a_command_can_miss_two_announcements_of_a_robot_within_its_timeout():
+    """A robot answers a new process only once. If that is lost, its next announcement must do."""
+    period = ElementTree.parse(resource("config", "dds_wifi.xml")).find(".//{*}leaseAnnouncement")
+    add_fleet_arguments(parser := argparse.ArgumentParser())
+    assert 3 * float(period.findtext("{*}sec")) < parser.get_default("timeout")
 
 
 def test_a_full_beacon_leaves_a_quarter_of_the_budget():
