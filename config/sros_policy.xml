@@ -31,6 +31,7 @@
             <topic>/*/setpoint</topic>
             <topic>/*/cmd_full_state</topic>
             <topic>/*fmu/in/*</topic>
+            <topic>/simulator/step_done</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
@@ -47,6 +48,7 @@
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/octomap_binary</topic>
+            <topic>/clock</topic>
             <topic>/tf_static</topic>
             <topic>/*/odom</topic>
             <topic>/*/armed</topic>
@@ -146,6 +148,7 @@
         <profile ns="/" node="drivers">
           <topics publish="ALLOW">
             <topic>/octomap_binary</topic>
+            <topic>/clock</topic>
             <topic>/tf</topic>
             <topic>/tf_static</topic>
             <topic>/*/odom</topic>

@@ -445,7 +445,8 @@ class Fleet:
         return NoAnswer(
             f"no robot was heard in ROS domain {self._link.domain} for {self.timeout:g} s. For a "
             "simulation, give the domain that `multiexplore fly` prints; for aircraft, set "
-            "ROS_DOMAIN_ID and the DDS profile as they have them."
+            "ROS_DOMAIN_ID and the DDS profile as they have them, and under SROS 2 use a key "
+            "from their keystore."
         )
 
 

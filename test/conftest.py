@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, settings
 from multiexplore_ros.formats.resources import resource
 
 # Tests and their children must never find, let alone command, a real aircraft.
-for name in ("ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "ROS_STATIC_PEERS"):
-    os.environ.pop(name, None)
+for name in ("DISCOVERY_SERVER", "LOCALHOST_ONLY", "SECURITY_ENABLE", "STATIC_PEERS"):
+    os.environ.pop(f"ROS_{name}", None)
 for name in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
     os.environ[name] = str(resource("config", "dds_loopback.xml"))
 os.environ["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"

@@ -10,7 +10,7 @@ import select
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 # Opening a terminal makes it the controlling one of a new session.
 _ON_TERMINAL = """
@@ -49,10 +49,13 @@ class Terminal:
 
 
 @contextlib.contextmanager
-def status_screen(environment: Mapping[str, str], *flags: str) -> Iterator[Terminal]:
+def status_screen(
+    environment: Mapping[str, str], *flags: str, prefix: Sequence[str] = ()
+) -> Iterator[Terminal]:
+    """`prefix` is a command that runs another, such as `nsenter`."""
     master, slave = pty.openpty()
     process = subprocess.Popen(
-        [sys.executable, "-c", _ON_TERMINAL, *flags],
+        [*prefix, sys.executable, "-c", _ON_TERMINAL, *flags],
         stdin=slave,
         stdout=slave,
         stderr=slave,

@@ -53,10 +53,12 @@ def run(arguments: argparse.Namespace) -> int:
         passes(system.priority())
         if passes(software.messages()):
             passes(system.dds(scans=bool(scenario and scenario.maps)))
-            if scenario and spec:
+            if passes(system.key()) and scenario and spec:
                 from multiexplore_ros.commands._doctor.vehicle import listen
+                from multiexplore_ros.nodes.common._security import explained
 
-                passes(listen(scenario, spec, arguments.listen))
+                with explained():
+                    passes(listen(scenario, spec, arguments.listen))
     verdict = "Not ready" if FAIL in levels else "Ready"
     print(f"{verdict}. Failures: {levels.count(FAIL)}; warnings: {levels.count(WARN)}.")
     if not arguments.robot:

@@ -1,9 +1,12 @@
 """config/sros_policy.xml allows what the nodes use, and lets only the operator command.
 
-These tests read the policy as DDS would. They do not enforce it: the wheels have no DDS security.
+These tests read the policy as DDS would. test_security_enforced.py flies under it.
 """
 
+import os
 import re
+import subprocess
+import sys
 from fnmatch import fnmatchcase
 from xml.etree import ElementTree
 
@@ -29,7 +32,9 @@ SENDERS_AND_RECEIVER = {
     "LAMBDA2 CLICK_MARKERS": ({OPERATOR, OBSERVER}, OPERATOR),
     "DIAGNOSTICS": ({DRONE, OPERATOR, OBSERVER}, OBSERVER),
     "SENT_PACKETS HEARD_PACKETS SENT_VOTES HEARD_VOTES SENT_BLOCKS HEARD_BLOCKS": (set(), OBSERVER),
-    "CLOCK STEP_DONE SENT_BEACONS SENT_BALLOTS HEARD_BEACONS HEARD_BALLOTS": (set(), OBSERVER),
+    "CLOCK": ({DRIVERS}, DRONE),
+    "STEP_DONE": ({DRONE}, DRIVERS),
+    "SENT_BEACONS SENT_BALLOTS HEARD_BEACONS HEARD_BALLOTS": (set(), OBSERVER),
 }
 EXPECTED = {name: who for names, who in SENDERS_AND_RECEIVER.items() for name in names.split()}
 
@@ -130,6 +135,28 @@ def test_running_nodes_use_nothing_that_the_policy_denies(tmp_path):
             if not allows(enclave, action, name)
         ]
     assert denied == []
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize(
+    "program, status",
+    [
+        ("multiexplore_ros command land", graph.BAD_INPUT),
+        ("multiexplore_ros.nodes.ground.monitor", graph.BAD_INPUT),
+        ("multiexplore_ros doctor", 1),
+    ],
+)
+def test_a_missing_key_is_named_in_one_line(tmp_path, program, status):
+    environment = os.environ | {
+        "ROS_SECURITY_ENABLE": "true",
+        "ROS_SECURITY_STRATEGY": "Enforce",
+        "ROS_SECURITY_KEYSTORE": str(tmp_path),
+        "ROS_SECURITY_ENCLAVE_OVERRIDE": "/drone",
+    }
+    command = [sys.executable, "-m", *program.split()]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == status and "Traceback" not in done.stderr
+    assert f"enclave /drone: there is no key (directory '{tmp_path}" in done.stdout + done.stderr
 
 
 def uses(node, process):

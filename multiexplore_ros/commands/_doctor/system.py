@@ -1,4 +1,4 @@
-"""How the machine is set up: real-time priority, and DDS."""
+"""How the machine is set up: real-time priority, DDS and its key."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 from multiexplore_ros.commands._doctor import FAIL, OK, WARN, Finding
 from multiexplore_ros.formats.resources import resource
+from multiexplore_ros.nodes.common import _security
 
 _VARIABLES = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_PROFILES_FILE"}
 _PROFILES = {2: "dds_wifi.xml", 3: "dds_wifi_kilted.xml"}  # by major version of Fast DDS
@@ -48,6 +49,24 @@ def dds(scans: bool) -> Iterator[Finding]:
     if scans and limit.exists() and int(limit.read_text()) < _SCAN_BUFFER:
         fix = f"put net.core.rmem_max={_SCAN_BUFFER} in /etc/sysctl.d/60-multiexplore.conf"
         yield Finding(WARN, "the socket buffers are small, so large scans may be lost", fix)
+
+
+def key() -> Iterator[Finding]:
+    """Whether this process can join DDS under SROS 2, if that is switched on."""
+    if not _security.enabled():
+        return
+    from multiexplore_ros.client import Fleet
+
+    if os.environ.get("ROS_SECURITY_STRATEGY") != "Enforce":
+        what = "SROS 2 is not enforced, so a node that finds no key obeys anybody"
+        yield Finding(WARN, what, "export ROS_SECURITY_STRATEGY=Enforce")
+        return
+    try:
+        Fleet().close()
+    except _security.Denied as error:
+        yield Finding(FAIL, str(error), "docs/network.md says how to make and copy the keys")
+    else:
+        yield Finding(OK, f"SROS 2 is enforced, and the key of {_security.enclave()} works")
 
 
 def _fast_dds() -> int | None:

@@ -29,7 +29,7 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.policies.base import _refuse_faithful
 from multiexplore_ros.formats.resources import find_scenario
 from multiexplore_ros.formats.scenario import Scenario, load_scenario
-from multiexplore_ros.nodes.common import qos, topics
+from multiexplore_ros.nodes.common import _security, qos, topics
 from multiexplore_ros.nodes.common.graph import BAD_INPUT
 
 IDLE_WAIT = 0.1  # s for which a loop may sleep before it looks at `stopping` again
@@ -142,10 +142,11 @@ def run_node(make: Callable[[], Shell]) -> int:
     """
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _on_signal)
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     failure = BAD_INPUT
     try:
-        node = make()
+        with _security.explained():
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            node = make()
         try:
             node.refuse_unknown_parameters()
             failure = 1

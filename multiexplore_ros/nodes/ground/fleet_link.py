@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
 from multiexplore_ros import msg
-from multiexplore_ros.nodes.common import _protocols, qos, topics
+from multiexplore_ros.nodes.common import _protocols, _security, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 from multiexplore_ros.srv import Command, EditTargets
 
@@ -28,6 +28,7 @@ RETRY = 1.0  # s. DDS may lose the answer to a caller that it has only just disc
 class FleetLink:
     """It has a ROS context of its own, so the program around it may use rclpy as it likes."""
 
+    @_security.explained()
     def __init__(
         self, on_status: Callable[[msg.Status], None], on_progress: Callable[[msg.Progress], None]
     ) -> None:
@@ -62,13 +63,15 @@ class FleetLink:
 
     def publisher(self, kind: Any, topic: str, profile: QoSProfile) -> Any:
         if topic not in self._endpoints:
-            self._endpoints[topic] = self._node.create_publisher(kind, topic, profile)
+            with _security.explained(f"publish on {topic}"):
+                self._endpoints[topic] = self._node.create_publisher(kind, topic, profile)
         return self._endpoints[topic]
 
     def call(self, kind: Any, service: str, request: Any, repeatable: bool = True) -> Call:
         """A call that is sent by its first `poll` after the service has been discovered."""
         if service not in self._endpoints:
-            self._endpoints[service] = self._node.create_client(kind, service)
+            with _security.explained(f"call {service}"):
+                self._endpoints[service] = self._node.create_client(kind, service)
         return Call(self._endpoints[service], request, repeatable)
 
     def _open_commands(self, robots: Iterable[str]) -> None:
