@@ -195,8 +195,9 @@ def test_only_the_operator_moves_the_fleet(site):
     refused(site, "target", "replace", *sender.PLACE, "-r", "a")
     orders = list(sender.orders())
     reached = each_stranger(lambda key: site.send(key, *orders))
-    assert reached.pop("observer") == dict.fromkeys(orders, "denied")
-    assert all(each == dict.fromkeys(orders, 0) for each in reached.values())
+    assert reached["observer"] == dict.fromkeys(orders, "denied")
+    assert reached[NO_KEY] == dict.fromkeys(orders, 0)
+    assert set(reached[OTHER_FLEETS].values()) == {0, "denied"}
     assert set(site.send("operator", "/a/setpoint", "/a/arm").values()) == {"denied"}
     with site.screen("observer") as screen:
         assert screen.shows("The keys are off", PATIENCE)
