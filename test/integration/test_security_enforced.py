@@ -110,7 +110,8 @@ class Site:
 
     def send(self, key, *names):
         seconds = STRANGERS_WAIT if key in STRANGERS else PATIENCE
-        return json.loads(self.run(key, sender.__name__, seconds, *names).stdout.splitlines()[-1])
+        said = self.run(key, sender.__name__, seconds, *names).stdout  # Fast DDS logs there too
+        return json.loads(re.search('{"/.*}', said)[0])
 
     def screen(self, key):
         return status_screen(self._open | self._keys[key], prefix=self.ground.command())
