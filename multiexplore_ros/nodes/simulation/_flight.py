@@ -186,9 +186,12 @@ class FlightNode(Shell):
         self._hurry = True
         timeout = vertical_timeout(self._scenario, self._scenario.flight.takeoff_speed)
         self._require("assemble", timeout, lambda s: _is_up(s) and s.assembled, Command.TAKEOFF)
-        self._wait(SETTLING_TIME, lambda status: math.hypot(*status.velocity) < SETTLED_SPEED)
+        self._settle()
         if self._steps % 2:
             self._step()
+
+    def _settle(self) -> None:
+        self._wait(SETTLING_TIME, lambda status: math.hypot(*status.velocity) < SETTLED_SPEED)
 
     def _fly_mission(self) -> tuple[str, str]:
         self._mission.begin(self._now)

@@ -17,6 +17,7 @@ from multiexplore_ros.vehicles.phases import Phase
 
 _BOOT_TIMEOUT = 180.0  # s for PX4 to start
 _SETTLING_TIME = 10.0  # s for its estimator, as an operator would allow
+_ON_SETPOINT = 0.15  # m
 _TELLING_TIME = 2.0  # s
 
 
@@ -49,6 +50,11 @@ class _JudgeNode(FlightNode):
         self._require("start", _BOOT_TIMEOUT, lambda status: status.phase != Phase.STARTING.value)
         self._wait(_SETTLING_TIME, lambda _: False)
         super()._get_ready()
+
+    def _settle(self) -> None:
+        """After a climb, PX4 takes seconds over the last of its way to the setpoint."""
+        self._wait(_SETTLING_TIME, lambda status: status.tracking_error < _ON_SETPOINT)
+        super()._settle()
 
     def _land(self, ending: str) -> None:
         """A controller that has not yet heard of its landing would wait for it when it is ended."""
