@@ -82,8 +82,7 @@ def deliver(node: Node, dropped: Counter[str]) -> None:
     """Run the callbacks of a node's ordinary subscriptions on all that has arrived."""
     for subscription in list(node.subscriptions):
         if not isinstance(subscription.callback_group, _NeverExecuted):
-            for message in _take(subscription, subscription.qos_profile.depth, dropped):
-                subscription.callback(message)
+            _call_back(subscription, dropped)
 
 
 class _Detached:
@@ -96,8 +95,7 @@ class _Detached:
 
     def deliver(self) -> None:
         for subscription in self._subscriptions:
-            for message in _take(subscription, subscription.qos_profile.depth, self._dropped):
-                subscription.callback(message)
+            _call_back(subscription, self._dropped)
 
 
 def _is_called(node: Node) -> bool:
@@ -111,6 +109,11 @@ def _is_called(node: Node) -> bool:
             wait_set.add_service(service.handle)
         wait_set.wait(0)
         return any(wait_set.get_ready_entities(kind) for kind in ("client", "service"))
+
+
+def _call_back(subscription: Subscription, dropped: Counter[str]) -> None:
+    for message in _take(subscription, subscription.qos_profile.depth, dropped):
+        subscription.callback(message)
 
 
 def _take(subscription: Subscription, most: int, dropped: Counter[str]) -> list[Any]:
