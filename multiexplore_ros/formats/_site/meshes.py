@@ -41,7 +41,12 @@ _BOX_FACES = _SIDES[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
 def read_meshes(path: Path) -> list[Mesh]:
-    data, suffix = read_bytes(path, MAX_MESH_BYTES), path.suffix.lower()
+    check_limit(path.stat().st_size, MAX_MESH_BYTES, "bytes")
+    if (suffix := path.suffix.lower()) == ".stl":
+        _check_stl(path)
+    elif suffix == ".ply":
+        check_limit(ply_elements(path)["face"], MAX_TRIANGLES, "triangles")
+    data = read_bytes(path, MAX_MESH_BYTES)
     parts = _collada(data) if suffix == ".dae" else _with_trimesh(data, path)
     meshes, triangles = [], 0
     for vertices, faces in parts:
@@ -120,14 +125,11 @@ def _with_trimesh(data: bytes, path: Path) -> Iterator[tuple[Any, Any]]:
     kind, files = path.suffix.lower()[1:], dict[str, bytes]()
     if kind in ("gltf", "glb"):
         kind, files = _check_gltf(data, path.parent)
-    elif kind == "stl":
-        _check_stl(data)
     elif kind == "obj":
         check_limit(data.count(b"\nf"), MAX_TRIANGLES, "triangles")
         data = _as_utf8(data)
-    else:
+    elif kind == "ply":
         elements = ply_elements(path)
-        check_limit(elements["face"], MAX_TRIANGLES, "triangles")
         if sum(elements.values()) > len(data):
             raise InputError("is truncated: its header says more than the file can hold")
     scene = trimesh.load_scene(io.BytesIO(data), kind, files, process=False, skip_materials=True)
@@ -147,11 +149,17 @@ def _as_utf8(data: bytes) -> bytes:
     return data if data.isascii() else data.decode("utf-8-sig", "replace").encode()
 
 
-def _check_stl(data: bytes) -> None:
-    count = struct.unpack_from("<I", data, 80)[0] if len(data) >= 84 else 0
-    if len(data) == 84 + 50 * count:
+def _check_stl(path: Path) -> None:
+    """From its two ends alone, so that a file that is refused is never held in memory."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        head = file.read(84)
+        file.seek(max(size - 1000, 0))
+        tail = file.read(1000)
+    count = struct.unpack_from("<I", head, 80)[0] if len(head) == 84 else 0
+    if size == 84 + 50 * count:
         check_limit(count, MAX_TRIANGLES, "triangles")
-    elif not re.search(rb"(?i)endsolid", data[-1000:]):
+    elif not re.search(rb"(?i)endsolid", tail):
         raise InputError("is truncated, or is not STL: it ends before its last triangle")
 
 
