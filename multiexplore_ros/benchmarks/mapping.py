@@ -22,9 +22,9 @@ from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.formats._fleet import make_mapper
 from multiexplore_ros.formats.scenario import Scenario, load_scenario, parse_scenario
+from multiexplore_ros.sim._fields import _shell
 from multiexplore_ros.sim._interiors import _partitions, _wall
 from multiexplore_ros.sim._sensors import Sensors
-from multiexplore_ros.sim._sites import _shell
 from multiexplore_ros.sim.runner import Simulation, simulate
 
 RAYS, RATE, REACH, RESOLUTION = 20_000, 10.0, 10.0, 0.1

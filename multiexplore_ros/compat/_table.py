@@ -17,6 +17,7 @@ MOVED = {
     "core.control.update": "compat.protocol1.update",
     "nodes.beacon_wire": "compat.protocol1.beacon_wire",
     "core.control.controller": "core.controller",
+    "core.world.tree": "core.world.box_tree",
     "feasibility": "formats.feasibility",
     "nodes.clicks": "nodes.ground.clicks",
     "nodes.controller": "nodes.onboard.controller",
@@ -57,6 +58,8 @@ MOVED = {
     "sim.benchmarks.sim": "benchmarks.sim",
     "sim.benchmarks.surroundings": "benchmarks.surroundings",
     "sim.benchmarks.tick": "benchmarks.tick",
+    "sim.motion": "sim.kinematics",
+    "vehicles.ground": "vehicles.pads",
 }
 
 # The module still exists, and finds the names that it has lost in another.

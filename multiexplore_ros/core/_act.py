@@ -34,7 +34,7 @@ from multiexplore_ros.core.vectors import (
     sub,
     vec,
 )
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 
 GOAL_GAIN = 1.2  # 1/s
 LONE_SPEED = 0.6  # of the cruise speed

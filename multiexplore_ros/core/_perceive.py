@@ -7,7 +7,7 @@ from multiexplore_ros.core._state import State
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._membership import survey
 from multiexplore_ros.core.connectivity._network import SILENT_AGE, flies_with_team, is_other, shows
-from multiexplore_ros.core.connectivity._tree import leave_tree, maintain_tree
+from multiexplore_ros.core.connectivity._spanning_tree import leave_tree, maintain_tree
 from multiexplore_ros.core.connectivity.link_state import solve_link_state
 from multiexplore_ros.core.connectivity.power_iteration import iterate_power
 from multiexplore_ros.core.connectivity.weights import lambda2_gradient, weigh_links
@@ -50,7 +50,7 @@ from multiexplore_ros.core.vectors import (
     sub,
     vec,
 )
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 
 SOLVE_UPDATES = 4  # between solutions of the eigenproblem
 RELOCATE_UPDATES = 8  # between searches of the whole path for its closest point

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from multiexplore_ros.core._act import act
 from multiexplore_ros.core._perceive import perceive
-from multiexplore_ros.core._report import first_difference, lone_reach, situation, telemetry
 from multiexplore_ros.core._state import STATE, State
+from multiexplore_ros.core._telemetry import first_difference, lone_reach, situation, telemetry
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._inbox import MAX_COORDINATE, MAX_SPEED, receive
 from multiexplore_ros.core.connectivity._network import DROP_REASONS, LONG_AGO, reset_network

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.mapping.sensor import Scan
-from multiexplore_ros.formats._clouds import payload
+from multiexplore_ros.formats._cloud_messages import payload
 
 MAX_PIXELS = 10_000_000
 MAX_RAYS = 20_000  # of a larger image, every nth row and column is taken

@@ -23,7 +23,7 @@ from multiexplore_ros.formats._limit_checks import linked_speed, sighted_speed
 from multiexplore_ros.formats.scenario_types import Scenario
 from multiexplore_ros.vehicles._yaw import Yaw
 from multiexplore_ros.vehicles.base import Vehicle
-from multiexplore_ros.vehicles.ground import pads
+from multiexplore_ros.vehicles.pads import pads
 from multiexplore_ros.vehicles.phases import Phase, Supervisor
 from multiexplore_ros.vehicles.station import Station
 

@@ -18,7 +18,7 @@ from multiexplore_ros.formats.sdf import (
     _solids,
     _spawns,
 )
-from multiexplore_ros.vehicles.ground import pads
+from multiexplore_ros.vehicles.pads import pads
 
 _LEGS = 0.227  # m from the centre of an x500 down to its feet
 POSE_RATE = 50.0  # Hz

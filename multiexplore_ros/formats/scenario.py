@@ -14,7 +14,7 @@ from multiexplore_ros.core.declaration import override, suggestion
 from multiexplore_ros.core.team import MAX_ROBOTS
 from multiexplore_ros.formats._positions import allow_with_position, read_origin, read_position
 from multiexplore_ros.formats._scenario_sensors import read_region, read_sensor
-from multiexplore_ros.formats._targets import (
+from multiexplore_ros.formats._target_entry import (
     MAX_PILOT_SEGMENTS,
     MAX_TARGETS,
     MAX_TIME,

@@ -23,7 +23,7 @@ from multiexplore_ros.formats._outputs import write_outputs
 from multiexplore_ros.formats._site.meshes import SOLID, box_mesh
 from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.scenario import Scenario
-from multiexplore_ros.vehicles.ground import FOOTPRINT, pads
+from multiexplore_ros.vehicles.pads import FOOTPRINT, pads
 
 SPAWN_VERSION = 1
 MAX_SDF_BOXES = 800_000

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.targets import Target
+from multiexplore_ros.formats._target_entry import MAX_TARGETS, SPEED, claim, read_target
 from multiexplore_ros.formats._target_plan import plan_entries
 from multiexplore_ros.formats._target_table import table_entries
-from multiexplore_ros.formats._targets import MAX_TARGETS, SPEED, claim, read_target
 from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.text import read_text
 from multiexplore_ros.formats.yaml_entry import Entry

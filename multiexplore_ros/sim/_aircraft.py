@@ -18,7 +18,7 @@ from multiexplore_ros.sim._terrain import LEGS, Terrain
 from multiexplore_ros.sim._weather import ERROR_SHARES, Weather
 from multiexplore_ros.sim.physics import TICKS_PER_STEP, Quadrotors
 from multiexplore_ros.sim.quadrotor import STEP
-from multiexplore_ros.vehicles.ground import pads
+from multiexplore_ros.vehicles.pads import pads
 
 if TYPE_CHECKING:
     from multiexplore_ros.formats.scenario import Scenario

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.vectors import Floats, Vec, norm, sub, vec
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import segment_clearance
-from multiexplore_ros.core.world.tree import Obstacles
 from multiexplore_ros.sim.rules import Breach
 
 if TYPE_CHECKING:

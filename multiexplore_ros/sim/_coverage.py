@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.vectors import Vec
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import segment_clearance
-from multiexplore_ros.core.world.tree import Obstacles
 from multiexplore_ros.core.world.voxels import Cells, Voxels
 from multiexplore_ros.core.world.world import as_vec
 from multiexplore_ros.formats._growth import Growth

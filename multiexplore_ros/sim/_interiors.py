@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from random import Random
 from typing import Any, NamedTuple
 
-from multiexplore_ros.sim._sites import _shell, gap_between, scatter
+from multiexplore_ros.sim._fields import _shell, gap_between, scatter
 from multiexplore_ros.sim.layouts import Box, Point, _rounded
 
 WALL = 0.2  # m thick

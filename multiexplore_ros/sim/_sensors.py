@@ -12,7 +12,7 @@ from multiexplore_ros.core.compiled import batch_kernel, kernel
 from multiexplore_ros.core.mapping._rays import first_solid, is_within, turned
 from multiexplore_ros.core.mapping.sensor import Scan, Sensor
 from multiexplore_ros.core.vectors import Floats, Vec, dot, scale, sub, vec
-from multiexplore_ros.core.world.tree import Obstacles, build_tree
+from multiexplore_ros.core.world.box_tree import Obstacles, build_tree
 from multiexplore_ros.core.world.voxels import Cells
 from multiexplore_ros.core.world.world import World, as_vec
 

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.formats.scenario_types import FAULT_KINDS
+from multiexplore_ros.sim._fields import SITES, gap_between, scatter
 from multiexplore_ros.sim._interiors import INTERIORS, exploration
-from multiexplore_ros.sim._sites import SITES, gap_between, scatter
 from multiexplore_ros.sim.layouts import Box, Point, _rounded
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.vectors import Floats, Vec, clamp, vec
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.world import as_vec
 
 if TYPE_CHECKING:

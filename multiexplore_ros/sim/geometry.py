@@ -13,8 +13,8 @@ from multiexplore_ros.core.connectivity.weights import _fill_weights
 from multiexplore_ros.core.gains import pack_gains
 from multiexplore_ros.core.team import NOBODY
 from multiexplore_ros.core.vectors import Floats, distance, vec
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import segment_clearance
-from multiexplore_ros.core.world.tree import Obstacles
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.parameters import Parameters

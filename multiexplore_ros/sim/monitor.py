@@ -21,7 +21,7 @@ from multiexplore_ros.sim._roster import EMPTY, TEXTS, Roster, reported_heights
 from multiexplore_ros.sim._terrain import Terrain
 from multiexplore_ros.sim._verdict import Spread, first_miss, verdict
 from multiexplore_ros.sim.geometry import measure
-from multiexplore_ros.sim.motion import Motion
+from multiexplore_ros.sim.kinematics import Motion
 from multiexplore_ros.sim.rules import MISSION_ROLES, Breach, Rules
 from multiexplore_ros.sim.visits import SCHEDULED, VISITED, WITHDRAWN, Visit, Visits
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Floats
     from multiexplore_ros.formats.scenario import Scenario
     from multiexplore_ros.sim.geometry import Geometry
-    from multiexplore_ros.sim.motion import Motion
+    from multiexplore_ros.sim.kinematics import Motion
 
 MAX_ACCELERATION = 10.0  # m/s²
 MAX_START_ERROR, START_SIGMAS = 0.5, 8  # m on any axis, and position errors more

@@ -9,7 +9,7 @@ import numpy as np
 from multiexplore_ros.core.vectors import ZERO, Vec
 from multiexplore_ros.vehicles._endurance import Discharge
 from multiexplore_ros.vehicles._jumps import SMALL, WANDER, jump_between, plus
-from multiexplore_ros.vehicles._site import Site
+from multiexplore_ros.vehicles._surroundings import Site
 from multiexplore_ros.vehicles.base import Control, Every, Pose, VehicleState
 from multiexplore_ros.vehicles.checks import (
     _SIGMAS,
@@ -18,7 +18,7 @@ from multiexplore_ros.vehicles.checks import (
     Evidence,
     _imprecision,
 )
-from multiexplore_ros.vehicles.ground import horizontal_distance
+from multiexplore_ros.vehicles.pads import horizontal_distance
 
 RESTING_TIME = 0.3  # s; nothing that falls is slow for this long
 SLOWEST_FALL = 3.0  # m/s, on average, of a vehicle whose motors have stopped

@@ -8,14 +8,14 @@ from enum import Enum
 
 from multiexplore_ros.core.controller import Controller
 from multiexplore_ros.core.parameters import Parameters
-from multiexplore_ros.core.safety._sites import is_level
+from multiexplore_ros.core.safety._landing_sites import is_level
 from multiexplore_ros.core.team import UPDATE_PERIOD, Errand, Mode, Presence, Sign
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.vehicles._jumps import plus
 from multiexplore_ros.vehicles._senses import Senses
-from multiexplore_ros.vehicles._site import Site
 from multiexplore_ros.vehicles._standing import Stand, Standing
+from multiexplore_ros.vehicles._surroundings import Site
 from multiexplore_ros.vehicles.base import Control, Every, Pose, Vehicle, VehicleState
 from multiexplore_ros.vehicles.checks import Cause, Escalation, Evidence, Fault, faults, refusals
 from multiexplore_ros.vehicles.manoeuvres import TOUCHDOWN_HEIGHT, Climb, Descent

@@ -6,14 +6,14 @@ import math
 from typing import NamedTuple
 
 from multiexplore_ros.core.connectivity.gate import in_contact
-from multiexplore_ros.core.safety._sites import is_open
+from multiexplore_ros.core.safety._landing_sites import is_open
 from multiexplore_ros.core.team import MISSING_AGE, Sign
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import as_vec
-from multiexplore_ros.vehicles._site import Site
+from multiexplore_ros.vehicles._surroundings import Site
 from multiexplore_ros.vehicles.base import Pose
 from multiexplore_ros.vehicles.checks import _SIGMAS, _text
-from multiexplore_ros.vehicles.ground import _room, horizontal_distance, surface_below
+from multiexplore_ros.vehicles.pads import _room, horizontal_distance, surface_below
 
 
 class Stand(NamedTuple):

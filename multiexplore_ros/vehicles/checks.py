@@ -11,7 +11,7 @@ from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.vehicles.base import Control, Pose, VehicleState
-from multiexplore_ros.vehicles.ground import horizontal_distance
+from multiexplore_ros.vehicles.pads import horizontal_distance
 from multiexplore_ros.vehicles.settings import FlightSettings
 
 RESTING_SPEED = 0.3  # m/s

@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from multiexplore_ros.core.safety._sites import (
+from multiexplore_ros.core.safety._landing_sites import (
     Disc,
     Needs,
     Spot,
@@ -21,11 +21,11 @@ from multiexplore_ros.core.safety._sites import (
 from multiexplore_ros.core.team import Mode
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.vehicles._jumps import plus
-from multiexplore_ros.vehicles._pad import is_clear, nearest_clear
-from multiexplore_ros.vehicles._site import Other, Site
+from multiexplore_ros.vehicles._landing_spot import is_clear, nearest_clear
+from multiexplore_ros.vehicles._surroundings import Other, Site
 from multiexplore_ros.vehicles.base import Every
 from multiexplore_ros.vehicles.checks import _SIGMAS
-from multiexplore_ros.vehicles.ground import _passes, _room, horizontal_distance
+from multiexplore_ros.vehicles.pads import _passes, _room, horizontal_distance
 
 TOUCHDOWN_HEIGHT = 0.15  # m above the surface, from which the vehicle lands by its own means
 ARRIVAL = 0.05  # m between the setpoint and the end of a leg; also the least that is progress

@@ -23,7 +23,7 @@ from multiexplore_ros.core.mapping.outlook import decode
 from multiexplore_ros.core.mapping.sensor import Scan
 from multiexplore_ros.core.team import MEMBER, Identity, Mode, Situation
 from multiexplore_ros.core.world.world import World
-from multiexplore_ros.formats._clouds import read_cloud
+from multiexplore_ros.formats._cloud_messages import read_cloud
 from multiexplore_ros.formats._depth_images import read_depth
 from multiexplore_ros.formats._fleet import make_mapper
 from multiexplore_ros.formats.octomap import decode_message, read_octomap

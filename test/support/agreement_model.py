@@ -1,4 +1,4 @@
-"""Every run of a few robots that follow core/safety/_rules.py, on a line of cells.
+"""Every run of a few robots that follow core/safety/_agreement_rules.py, on a line of cells.
 
 The radio may lose, delay, repeat and reorder anything: whatever was once sent may arrive at any
 later step, or never. Motion is exact but takes no steps of its own. A robot may move freely within
@@ -14,8 +14,8 @@ from functools import cache
 from types import FunctionType, SimpleNamespace
 from typing import NamedTuple
 
-from multiexplore_ros.core.safety import _rules
-from multiexplore_ros.core.safety._rules import Label, Stand
+from multiexplore_ros.core.safety import _agreement_rules
+from multiexplore_ros.core.safety._agreement_rules import Label, Stand
 from multiexplore_ros.core.team import NOBODY
 
 SPLIT, COLLISION, OUTSIDE = "split", "collision", "bound by terms that it has left"
@@ -23,7 +23,7 @@ SPLIT, COLLISION, OUTSIDE = "split", "collision", "bound by terms that it has le
 
 def load_rules(**mutants):
     """The product's functions, uncompiled. They call a mutant in place of the rule of its name."""
-    scope = dict(vars(_rules))
+    scope = dict(vars(_agreement_rules))
     names = [name for name, value in scope.items() if hasattr(value, "py_func")]
     assert set(mutants) <= set(names)
     for name in names:

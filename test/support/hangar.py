@@ -16,7 +16,7 @@ from multiexplore_ros.core.team import TICK, Identity
 from multiexplore_ros.formats.scenario import parse_scenario
 from multiexplore_ros.sim.physics import Quadrotors
 from multiexplore_ros.vehicles.base import Control, Pose, VehicleState
-from multiexplore_ros.vehicles.ground import pads, surface_below
+from multiexplore_ros.vehicles.pads import pads, surface_below
 from multiexplore_ros.vehicles.phases import Command, Phase, Supervisor
 
 STEP = 0.02  # s; the controllers update on every second step

@@ -18,7 +18,7 @@ from support import scans
 from support.file_fuzz import damage
 
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.formats._clouds import MAX_RAYS, read_cloud
+from multiexplore_ros.formats._cloud_messages import MAX_RAYS, read_cloud
 from multiexplore_ros.formats._depth_images import read_depth
 
 COUNTS = (0, 1, 2, 3, 4, 7, 12, 255, 2**16, 2**31, 2**32 - 1)

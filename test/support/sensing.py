@@ -6,8 +6,8 @@ from multiexplore_ros.core.team import MEMBER, Identity, Mode, Presence, Situati
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.formats._fleet import make_mapper
 from multiexplore_ros.formats.scenario import parse_scenario
+from multiexplore_ros.sim._fields import _shell
 from multiexplore_ros.sim._sensors import Sensors
-from multiexplore_ros.sim._sites import _shell
 
 HEIGHT = 2.4
 LIDAR = {"kind": "lidar", "range": 5, "rays": 4000}

@@ -8,7 +8,7 @@ import itertools
 import pytest
 from support.agreement_model import COLLISION, OUTSIDE, SPLIT, Links, Planes, load_rules
 
-from multiexplore_ros.core.safety._rules import Label, Stand
+from multiexplore_ros.core.safety._agreement_rules import Label, Stand
 from multiexplore_ros.core.team import MAX_ROBOTS, NOBODY
 
 RULES = load_rules()

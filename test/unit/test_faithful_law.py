@@ -14,7 +14,7 @@ from multiexplore_ros.core.gains import pack_gains
 from multiexplore_ros.core.planning.path import Path
 from multiexplore_ros.core.team import TICK, Role
 from multiexplore_ros.sim._faithful import fiedler, law
-from multiexplore_ros.sim._faithful.team import advance, make_team, walled
+from multiexplore_ros.sim._faithful.virtual_points import advance, make_team, walled
 
 PILLAR = {"min": [13, 6.5, 0], "max": [14, 7.5, 4]}
 # Every factor is active: range, a line of sight, crowding, and the floor of the geofence.

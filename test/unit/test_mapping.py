@@ -17,7 +17,7 @@ from multiexplore_ros.core.mapping._tiles import make_tiles, spread
 from multiexplore_ros.core.mapping.sensor import Scan
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World
-from multiexplore_ros.formats._clouds import read_cloud
+from multiexplore_ros.formats._cloud_messages import read_cloud
 from multiexplore_ros.formats.octomap import read_octomap, write_bt
 
 SIZE, HERE = (8, 4), (2.05, 2.05)

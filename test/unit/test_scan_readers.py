@@ -11,8 +11,8 @@ from support import scans
 from support.scan_fuzz import READERS, try_one
 
 from multiexplore_ros.core.errors import InputError
-from multiexplore_ros.formats import _clouds, _depth_images
-from multiexplore_ros.formats._clouds import read_cloud
+from multiexplore_ros.formats import _cloud_messages, _depth_images
+from multiexplore_ros.formats._cloud_messages import read_cloud
 from multiexplore_ros.formats._depth_images import read_depth
 
 RINGS = np.linspace(-45, 45, 16)
@@ -89,7 +89,7 @@ def test_no_direction_is_made_up():
 
 def test_a_cloud_in_an_optical_frame_is_turned_forward():
     rays = PATTERNS["camera"]
-    points = 2 * rays @ _clouds.OPTICAL
+    points = 2 * rays @ _cloud_messages.OPTICAL
     assert points[0, 0, 0] < 0 > points[0, 0, 1] and (points[..., 2] > 0).all()
     points[holes_in(rays)] = math.nan
     scan = read_cloud(scans.cloud(points, frame="camera_depth_optical_frame"))
@@ -98,11 +98,11 @@ def test_a_cloud_in_an_optical_frame_is_turned_forward():
 
 @pytest.mark.parametrize("organised", [False, True])
 def test_a_large_cloud_is_thinned_and_keeps_every_ring(organised):
-    rays = scans.lidar_rays(RINGS, _clouds.MAX_RAYS // 4).swapaxes(0, 1)
+    rays = scans.lidar_rays(RINGS, _cloud_messages.MAX_RAYS // 4).swapaxes(0, 1)
     scan = read_cloud(scans.cloud(rays if organised else rays.reshape(1, -1, 3)))
     _, counts = np.unique(scan.directions[:, 2].round(3), return_counts=True)
-    assert counts == pytest.approx([_clouds.MAX_RAYS / len(RINGS)] * len(RINGS), rel=0.02)
-    assert counts.sum() <= _clouds.MAX_RAYS
+    assert counts == pytest.approx([_cloud_messages.MAX_RAYS / len(RINGS)] * len(RINGS), rel=0.02)
+    assert counts.sum() <= _cloud_messages.MAX_RAYS
 
 
 @pytest.mark.parametrize(

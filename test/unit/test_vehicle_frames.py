@@ -15,8 +15,8 @@ from multiexplore_ros.core.world.world import World
 from multiexplore_ros.vehicles import frames
 from multiexplore_ros.vehicles.base import Every
 from multiexplore_ros.vehicles.frames import IDENTITY, Placement
-from multiexplore_ros.vehicles.ground import horizontal_distance, pads
 from multiexplore_ros.vehicles.mocap import MocapTracker
+from multiexplore_ros.vehicles.pads import horizontal_distance, pads
 from multiexplore_ros.vehicles.resample import moved_voxels
 from multiexplore_ros.vehicles.settings import FlightSettings, VehicleSettings
 

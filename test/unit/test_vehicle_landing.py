@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.hangar import Hangar, room
 
-from multiexplore_ros.core.safety._sites import Needs, choose_spot
+from multiexplore_ros.core.safety._landing_sites import Needs, choose_spot
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.vehicles.base import Control

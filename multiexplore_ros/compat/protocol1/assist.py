@@ -31,8 +31,8 @@ from multiexplore_ros.core.vectors import (
     unit,
     vec,
 )
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import contacts
-from multiexplore_ros.core.world.tree import Obstacles
 
 FOLLOW_LENGTH = 0.8  # of the usable range: the longest that a robot lets the link to its parent be
 FOLLOW_GAIN = 1.5  # 1/s

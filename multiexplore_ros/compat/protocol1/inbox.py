@@ -14,7 +14,7 @@ from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity.gate import linked
 from multiexplore_ros.core.team import MAX_ROBOTS, MISSING_AGE, NOBODY, Mode, Role
 from multiexplore_ros.core.vectors import Record, Vec, clamp, distance, norm, vec
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 
 PROTOCOL, FLEET, MALFORMED, DUPLICATE_ID, OUT_OF_CONTACT, OUT_OF_ORDER = range(len(DROP_REASONS))
 ACCEPTED = -1

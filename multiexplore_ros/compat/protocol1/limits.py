@@ -34,8 +34,8 @@ from multiexplore_ros.core.vectors import (
     unit,
     vec,
 )
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import contacts, nearest_contact
-from multiexplore_ros.core.world.tree import Obstacles
 
 SWING_TIME = 0.25  # s of sideways motion allowed for, inside a sphere
 CATCH_UP_RATE = 1.2  # m/s by which a vehicle outruns its setpoint, per m of error (PX4: 0.95)

@@ -19,8 +19,8 @@ from multiexplore_ros.core.vectors import (
     store,
     vec,
 )
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import nearest_contact
-from multiexplore_ros.core.world.tree import Obstacles
 
 DEAF_TIME = 0.18  # s: a robot that hears nobody for this long brakes
 # s. So this is how long a robot may have flown on after its last news, before it began to brake.

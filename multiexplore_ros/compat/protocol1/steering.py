@@ -37,7 +37,7 @@ from multiexplore_ros.core.vectors import (
     unit,
     vec,
 )
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 
 LEEWAY_TIME = 5.0  # s for which the default policy's secondaries ignore a struggling prime
 GOAL_GAIN = 1.2  # 1/s

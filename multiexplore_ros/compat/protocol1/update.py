@@ -28,7 +28,7 @@ from multiexplore_ros.core.vectors import (
     store,
     vec,
 )
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 
 ERROR_MEMORY = 3.0  # s over which a peak of the tracking error leaves the margin
 VELOCITY_ERROR_MEMORY = 10.0  # s; longer, since it shows only in hard manoeuvres

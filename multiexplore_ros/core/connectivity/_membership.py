@@ -16,8 +16,8 @@ from multiexplore_ros.core.connectivity._network import (
 from multiexplore_ros.core.gains import _Gains
 from multiexplore_ros.core.team import MISSING_AGE, Mode, Presence, Sign
 from multiexplore_ros.core.vectors import ZERO, Vec, add_scaled, clamp, distance, store, vec
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import nearest_contact
-from multiexplore_ros.core.world.tree import Obstacles
 
 DEAF_TIME = 0.4  # s without an answer, after which a robot brakes
 HORIZON = 0.4  # s for which a robot is taken to fly on after its news

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.vectors import Vec, distance
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import segment_clearance
-from multiexplore_ros.core.world.tree import Obstacles
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.parameters import Parameters

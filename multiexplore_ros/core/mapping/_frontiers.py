@@ -16,8 +16,8 @@ from multiexplore_ros.core.compiled import batch_kernel, kernel
 from multiexplore_ros.core.mapping._shapes import TILE
 from multiexplore_ros.core.mapping._tiles import DARK, OPEN, Numbers, Tiles, centre
 from multiexplore_ros.core.vectors import ZERO, Floats, Vec, add, distance, scale, store, vec
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import segment_clearance
-from multiexplore_ros.core.world.tree import Obstacles
 
 DEEP = 0.25  # share of a cube that must be dark, for it to get a depth
 NEAR = 4.0  # tiles within which a sensor should see a frontier

@@ -12,9 +12,9 @@ from multiexplore_ros.core.compiled import batch_kernel, kernel
 from multiexplore_ros.core.mapping._grid import Grid
 from multiexplore_ros.core.mapping._shapes import TILE, Shapes
 from multiexplore_ros.core.vectors import Floats, Vec, distance, store
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.field import Index
 from multiexplore_ros.core.world.sight import segment_clearance
-from multiexplore_ros.core.world.tree import Obstacles
 
 BLOCKED, OPEN, DARK = range(3)  # no robot fits; one does, and it is seen; one may, and it is not
 _FITS, _TIGHT, _UNMEASURED = range(3)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.parameters import Parameters
 from multiexplore_ros.core.vectors import Floats, Vec
-from multiexplore_ros.core.world.tree import build_tree
+from multiexplore_ros.core.world.box_tree import build_tree
 from multiexplore_ros.core.world.voxels import Voxels
 from multiexplore_ros.core.world.world import World, as_vec
 

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from multiexplore_ros.core.compiled import batch_kernel, kernel
 from multiexplore_ros.core.vectors import Floats, distance, vec
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import segment_clearance
-from multiexplore_ros.core.world.tree import Obstacles
 from multiexplore_ros.core.world.world import World
 
 Numbers = NDArray[np.int64]

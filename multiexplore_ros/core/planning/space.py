@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.vectors import TINY, Floats, Vec, add_scaled, clamp, distance, dot, sub
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import segment_clearance
-from multiexplore_ros.core.world.tree import Obstacles
 
 ROUNDING = 0.005  # m that straight legs keep beyond the least clearance, for rounding corners
 

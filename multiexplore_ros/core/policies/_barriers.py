@@ -25,8 +25,8 @@ from multiexplore_ros.core.vectors import (
     unit,
     vec,
 )
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import contacts
-from multiexplore_ros.core.world.tree import Obstacles
 
 # Strengths are in units of the force that holds a robot at cruise speed against k_v + B.
 SEPARATION_STRENGTH = 0.8

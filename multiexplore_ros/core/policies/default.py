@@ -30,8 +30,8 @@ from multiexplore_ros.core.vectors import (
     unit,
     vec,
 )
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import contacts
-from multiexplore_ros.core.world.tree import Obstacles
 
 _FOLLOW_LENGTH = 0.85  # of the usable range: the longest that a robot lets its parent's link be
 _LEAVING_LENGTH = 0.4  # and to a parent that will land, so that its children can link up

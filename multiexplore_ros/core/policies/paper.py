@@ -8,7 +8,7 @@ from multiexplore_ros.core.policies._barriers import barriers
 from multiexplore_ros.core.policies._scene import Scene
 from multiexplore_ros.core.policies.base import Policy, View, Wish
 from multiexplore_ros.core.vectors import Vec, add, add_scaled, scale, vec
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 
 _TAUT, _LINK_STRENGTH = 0.7, 1.0
 

@@ -44,7 +44,7 @@ from multiexplore_ros.core.vectors import (
     unit,
     vec,
 )
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 
 UP: Vec = (0.0, 0.0, 1.0)
 QUIET_TIME = 0.5  # s of silence, after which a robot overhead may be coming down

@@ -27,7 +27,7 @@ from multiexplore_ros.core.safety._regions import draw_surroundings, keep_clear
 from multiexplore_ros.core.safety._separation import awaits_greeting, keep_apart
 from multiexplore_ros.core.team import MISSING_AGE, Mode, Role, Sign
 from multiexplore_ros.core.vectors import Vec, add_scaled, basis, scale, vec
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 
 LEAST_BALL = 0.3  # of the target radius, which an anchor may use whatever its margin
 

@@ -9,7 +9,7 @@ from multiexplore_ros.core.connectivity._network import (
     flies_with_team,
     is_other,
 )
-from multiexplore_ros.core.connectivity._tree import label_of, needs, own_label
+from multiexplore_ros.core.connectivity._spanning_tree import label_of, needs, own_label
 from multiexplore_ros.core.connectivity._units import ahead
 from multiexplore_ros.core.connectivity.beacon import (
     _ANSWER_SIZE,
@@ -19,6 +19,7 @@ from multiexplore_ros.core.connectivity.beacon import (
     _Region,
 )
 from multiexplore_ros.core.gains import _Gains
+from multiexplore_ros.core.safety._agreement_rules import Label, leads, may_release, may_rely
 from multiexplore_ros.core.safety._flyer import Flyer, expected_flyer
 from multiexplore_ros.core.safety._guard import Limits
 from multiexplore_ros.core.safety._margins import level_margin, no_worse
@@ -42,9 +43,8 @@ from multiexplore_ros.core.safety._pacts import (
     taken_slot,
 )
 from multiexplore_ros.core.safety._regions import draw_region, keep_link, region_slack, room_at
-from multiexplore_ros.core.safety._rules import Label, leads, may_release, may_rely
 from multiexplore_ros.core.team import Mode
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 
 PARTING_TIME = 4.0  # s for which a robot stays where it was linked to one that has left
 REFRESH_PERIOD = 0.6  # s between proposals, even if the terms still serve

@@ -27,7 +27,7 @@ from multiexplore_ros.core.connectivity.beacon import (
     _Region,
     _Wall,
 )
-from multiexplore_ros.core.safety._rules import Stand, binds_leader, consider, hear, leads
+from multiexplore_ros.core.safety._agreement_rules import Stand, binds_leader, consider, hear, leads
 from multiexplore_ros.core.team import MAX_ROBOTS
 
 SLOTS = 4  # terms that a leader can obey at once; a follower obeys those in slot 0

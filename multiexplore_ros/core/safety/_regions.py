@@ -39,8 +39,8 @@ from multiexplore_ros.core.vectors import (
     unit,
     vec,
 )
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import _beyond, _box_contact
-from multiexplore_ros.core.world.tree import Obstacles
 
 STEPS_PER_RANGE = 8192
 MOST_STEPS = 32767.0

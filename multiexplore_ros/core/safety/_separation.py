@@ -20,6 +20,7 @@ from multiexplore_ros.core.connectivity.beacon import (
     _Wall,
 )
 from multiexplore_ros.core.gains import _Gains
+from multiexplore_ros.core.safety._agreement_rules import leads
 from multiexplore_ros.core.safety._flyer import Flyer, expected_flyer, extent
 from multiexplore_ros.core.safety._guard import Limits, add_plane
 from multiexplore_ros.core.safety._margins import no_worse
@@ -41,7 +42,6 @@ from multiexplore_ros.core.safety._pacts import (
     take_up,
     taken_slot,
 )
-from multiexplore_ros.core.safety._rules import leads
 from multiexplore_ros.core.safety._walls import (
     draw_wall,
     is_plane,

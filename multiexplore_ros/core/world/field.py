@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.vectors import Vec, add_scaled
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import segment_clearance
-from multiexplore_ros.core.world.tree import Obstacles
 
 Index = tuple[int, int, int]
 

@@ -21,7 +21,7 @@ from multiexplore_ros.core.vectors import (
     sub,
     vec,
 )
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 
 MAX_CONTACTS = 12  # six directions, for each half of a segment
 

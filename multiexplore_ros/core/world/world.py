@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import TINY, Floats, Vec
+from multiexplore_ros.core.world.box_tree import build_tree
 from multiexplore_ros.core.world.sight import segment_clearance
-from multiexplore_ros.core.world.tree import build_tree
 from multiexplore_ros.core.world.voxels import Voxels
 
 

@@ -13,7 +13,6 @@ from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.core.world.voxels import REACH, Voxels
 from multiexplore_ros.formats._site import clouds, meshes
 from multiexplore_ros.formats._site.cells import CellSet, TooManyCells
-from multiexplore_ros.formats._site.earth import placed
 from multiexplore_ros.formats._site.errors import MissingLibrary, reading
 from multiexplore_ros.formats._site.floor_plan import IMAGES, read_floor_plan
 from multiexplore_ros.formats._site.gazebo import read_gazebo
@@ -24,6 +23,7 @@ from multiexplore_ros.formats._site.options import (
     SiteOptions,
     transform,
 )
+from multiexplore_ros.formats._site.projection import placed
 from multiexplore_ros.formats._site.raster import TOUCH
 from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.octomap import _check_volume, read_octomap

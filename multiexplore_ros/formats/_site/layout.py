@@ -12,7 +12,7 @@ from scipy import ndimage
 from multiexplore_ros.core.declaration import override
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.parameters import Parameters
-from multiexplore_ros.core.safety._sites import is_level, surface_height
+from multiexplore_ros.core.safety._landing_sites import is_level, surface_height
 from multiexplore_ros.core.vectors import Floats, Vec
 from multiexplore_ros.core.world._plan_view import PlanView
 from multiexplore_ros.core.world.world import World, as_vec

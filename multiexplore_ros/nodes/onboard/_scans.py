@@ -16,7 +16,7 @@ from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.mapping.sensor import Scan, Sensor
 from multiexplore_ros.core.vectors import Floats, Vec
-from multiexplore_ros.formats._clouds import MAX_BYTES, OPTICAL, is_optical, read_cloud
+from multiexplore_ros.formats._cloud_messages import MAX_BYTES, OPTICAL, is_optical, read_cloud
 from multiexplore_ros.formats._depth_images import read_depth
 from multiexplore_ros.nodes.common import qos, topics
 from multiexplore_ros.nodes.common.convert import seconds

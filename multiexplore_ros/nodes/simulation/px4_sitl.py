@@ -16,7 +16,7 @@ from multiexplore_ros.formats.geodetic import Origin
 from multiexplore_ros.formats.resources import resource
 from multiexplore_ros.formats.scenario import Scenario, save_scenario
 from multiexplore_ros.nodes.common import topics
-from multiexplore_ros.vehicles.ground import pads
+from multiexplore_ros.vehicles.pads import pads
 from multiexplore_ros.vehicles.settings import VehicleSettings
 
 BUILD = Path("build", "px4_sitl_default")  # in a PX4-Autopilot checkout

@@ -16,7 +16,7 @@ from multiexplore_ros.formats._faithful_checks import faithful_problems
 from multiexplore_ros.sim._air import Air
 from multiexplore_ros.sim._aircraft import Aircraft
 from multiexplore_ros.sim._faithful.planning import Planning
-from multiexplore_ros.sim._faithful.team import advance, make_team, walled
+from multiexplore_ros.sim._faithful.virtual_points import advance, make_team, walled
 from multiexplore_ros.sim.mission import Mission, Sample
 from multiexplore_ros.sim.monitor import STUCK
 from multiexplore_ros.sim.schedule import Schedule

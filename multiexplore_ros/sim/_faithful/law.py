@@ -30,7 +30,7 @@ from multiexplore_ros.core.vectors import (
     unit,
     vec,
 )
-from multiexplore_ros.sim._faithful.graph import Link, News
+from multiexplore_ros.sim._faithful.weighted_graph import Link, News
 
 STRENGTH = 2.0  # of connectivity_gain: a weaker potential acts so late that robots bounce off it
 ANCHOR_SHARE = 0.25  # of anchor_gain: nothing else limits the speed of the fall from the rim

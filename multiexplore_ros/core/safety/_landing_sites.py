@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.vectors import Floats, Vec
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.world import World
 
 STEP = 0.05  # m by which a surface of boxes may be uneven, and still level

@@ -13,7 +13,7 @@ from multiexplore_ros.core.safety._berths import landing_shift, survey_ground
 from multiexplore_ros.core.safety._margins import level_margin, margin_of
 from multiexplore_ros.core.team import MISSING_AGE, NOBODY, Presence, Sign
 from multiexplore_ros.core.vectors import Records, Vec, add, distance, scale, store, vec
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 
 
 @kernel

@@ -19,8 +19,8 @@ from multiexplore_ros.core.connectivity.weights import (
 )
 from multiexplore_ros.core.gains import _Gains
 from multiexplore_ros.core.vectors import TINY, ZERO, Vec, add_scaled, dot, scale, store, sub, vec
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.sight import Contact, nearest_contact
-from multiexplore_ros.core.world.tree import Obstacles
 
 
 class News:

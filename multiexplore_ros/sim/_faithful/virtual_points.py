@@ -14,7 +14,7 @@ from multiexplore_ros.core.control.reference_filter import filter_step, transiti
 from multiexplore_ros.core.gains import _Gains, filter_poles
 from multiexplore_ros.core.team import TICK
 from multiexplore_ros.core.vectors import Floats, add, add_scaled, norm, scale, store, sub, vec
-from multiexplore_ros.core.world.tree import Obstacles
+from multiexplore_ros.core.world.box_tree import Obstacles
 from multiexplore_ros.core.world.world import World
 from multiexplore_ros.sim._faithful.estimator import (
     Estimator,
@@ -24,7 +24,14 @@ from multiexplore_ros.sim._faithful.estimator import (
     settle,
 )
 from multiexplore_ros.sim._faithful.fiedler import solve_fiedler
-from multiexplore_ros.sim._faithful.graph import (
+from multiexplore_ros.sim._faithful.law import (
+    STRENGTH,
+    Flyer,
+    efficiency_consensus,
+    potential_slope,
+    role_force,
+)
+from multiexplore_ros.sim._faithful.weighted_graph import (
     Link,
     News,
     Sight,
@@ -35,13 +42,6 @@ from multiexplore_ros.sim._faithful.graph import (
     look,
     measure_link,
     weigh,
-)
-from multiexplore_ros.sim._faithful.law import (
-    STRENGTH,
-    Flyer,
-    efficiency_consensus,
-    potential_slope,
-    role_force,
 )
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 Each robot picks as its parent the neighbour with the cheapest route to the root, where taut and
 half-hidden links cost most. So a ring round a building opens at its weakest link. What keeps the
-tree whole is in safety/_rules.py; this module only chooses among the steps that those rules allow.
+tree whole is in safety/_agreement_rules.py; this module only chooses among the steps allowed there.
 """
 
 from __future__ import annotations
@@ -16,8 +16,8 @@ from multiexplore_ros.core.connectivity._network import (
     shows,
 )
 from multiexplore_ros.core.gains import _Gains
+from multiexplore_ros.core.safety._agreement_rules import Label, may_follow, standing
 from multiexplore_ros.core.safety._margins import level_margin, margin_of
-from multiexplore_ros.core.safety._rules import Label, may_follow, standing
 from multiexplore_ros.core.team import NOBODY, Sign
 from multiexplore_ros.core.vectors import clamp, dot, sub, unit, vec
 

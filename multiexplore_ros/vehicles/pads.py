@@ -8,7 +8,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from multiexplore_ros.core.parameters import Parameters
-from multiexplore_ros.core.safety._sites import can_cross, in_zones, is_level, surface_height
+from multiexplore_ros.core.safety._landing_sites import (
+    can_cross,
+    in_zones,
+    is_level,
+    surface_height,
+)
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World, as_vec
 

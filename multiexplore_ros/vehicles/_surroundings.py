@@ -13,7 +13,7 @@ from multiexplore_ros.core.team import MISSING_AGE, Mode, Sign
 from multiexplore_ros.core.vectors import Vec
 from multiexplore_ros.core.world.world import World, as_vec
 from multiexplore_ros.vehicles.checks import _SIGMAS
-from multiexplore_ros.vehicles.ground import pads, surface_below
+from multiexplore_ros.vehicles.pads import pads, surface_below
 from multiexplore_ros.vehicles.settings import FlightSettings
 
 _pads = lru_cache(maxsize=1)(pads)  # every robot of a simulated team asks for the same
