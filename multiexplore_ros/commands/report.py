@@ -14,6 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scenario", metavar="FILE", help="the fleet's scenario, for a bag that has no copy of it"
     )
+    parser.add_argument(
+        "--animation", action="store_true", help="also write DIR/flight.gif: the flight from above"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -26,29 +29,38 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{folder}: {'is no folder' if folder.exists() else 'does not exist'}")
     if arguments.scenario and (is_run(folder) or is_campaign(folder)):
         raise InputError(f"--scenario: is for recordings; {folder} has its own")
+    animate = getattr(arguments, "animation", False)
+    if animate and is_campaign(folder):
+        raise InputError(
+            f"--animation: shows one flight, and {folder} is a campaign; "
+            "fly one of its trials with `multiexplore sim --out DIR`, and report that"
+        )
     if is_campaign(folder):
         from multiexplore_ros.report.campaign import write_campaign_report
 
-        path = write_campaign_report(folder)
+        print(f"Report: {write_campaign_report(folder)}")
     elif is_run(folder):
-        path = _report_run(folder, folder)
+        _report_run(folder, folder, animate)
     else:
-        path = _report_recording(folder, arguments.scenario)
-    print(f"Report: {path}")
+        _report_recording(folder, arguments.scenario, animate)
     return 0
 
 
-def _report_run(run: Path, out: Path) -> Path:
+def _report_run(run: Path, out: Path, animate: bool) -> None:
     from multiexplore_ros.formats.flight_log import read_flight
     from multiexplore_ros.report.flight import write_flight_report
     from multiexplore_ros.report.story import verdict_of
 
     flight = read_flight(run)
     print(verdict_of(flight).headline)
-    return write_flight_report(flight, out)
+    print(f"Report: {write_flight_report(flight, out)}", flush=True)
+    if animate:
+        from multiexplore_ros.report._animation import write_animation
+
+        print(f"Animation: {write_animation(flight, out)}")
 
 
-def _report_recording(folder: Path, scenario: str | None) -> Path:
+def _report_recording(folder: Path, scenario: str | None, animate: bool) -> None:
     from multiexplore_ros.formats.recording import find_recording, recorded_scenario
     from multiexplore_ros.report.recorded import judge_recording
 
@@ -58,4 +70,4 @@ def _report_recording(folder: Path, scenario: str | None) -> Path:
     print(f"Judging {bag} on the positions that the robots measured.")
     with tempfile.TemporaryDirectory() as run:
         judge_recording(bag, recorded_scenario(bag, scenario), Path(run))
-        return _report_run(Path(run), folder)
+        _report_run(Path(run), folder, animate)

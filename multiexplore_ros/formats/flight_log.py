@@ -43,7 +43,7 @@ SCENARIO = "scenario/scenario.yaml"
 _WRITTEN = (MANIFEST, TRAJECTORY, SUMMARY, TELEMETRY, TEAM, EVENTS, SCENARIO, "scenario/map.bt")
 _MAPS = tuple(f"maps/{number + 1}.bt" for number in range(MAX_MAPS))
 _COVERAGE, _FOUND, _GROWTH = "coverage.csv", "found", "found/growth.npz"
-_DERIVED = ("report.html", "flight.png", _COVERAGE, _GROWTH)
+_DERIVED = ("report.html", "flight.png", "flight.gif", _COVERAGE, _GROWTH)
 _ROBOT_FORMAT = ",%.4g" * (len(RobotSample._fields) - 6) + ",%.3f" * 6 + "\n"
 _TEAM_FORMAT = ",%.5g" * len(TeamSample._fields) + "\n"
 

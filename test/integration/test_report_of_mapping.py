@@ -12,7 +12,8 @@ from multiexplore_ros.cli import main
 from multiexplore_ros.formats._growth import Growth, read_coverage
 from multiexplore_ros.report import colours
 from multiexplore_ros.report._found import timed_boxes
-from multiexplore_ros.report.picture import _FOUND, draw_flight
+from multiexplore_ros.report._plan import FOUND
+from multiexplore_ros.report.picture import draw_flight
 from multiexplore_ros.sim.runner import simulate
 
 # The colour of the map alone, where a point is drawn.
@@ -56,7 +57,7 @@ def test_the_replay_shows_the_map_as_it_grew_and_the_plot_its_coverage(run, tmp_
 
 def test_the_picture_shows_the_obstacles_that_were_found(run):
     pixels = matplotlib.image.imread(draw_flight(run))[..., :3]
-    assert (np.abs(pixels - colours.from_hex(_FOUND)).max(axis=2) < 0.002).sum() > 1000
+    assert (np.abs(pixels - colours.from_hex(FOUND)).max(axis=2) < 0.002).sum() > 1000
 
 
 def test_a_run_that_was_cut_off_has_a_report_and_a_damaged_one_is_named(run, tmp_path, capsys):
