@@ -98,7 +98,7 @@ def run(inputs: Inputs) -> Iterator[Figure]:
 def _search_figures(name: str, search: SearchTime) -> Iterator[Figure]:
     each = 1000 / search.crossings
     speedup = search.dijkstra_seconds / search.astar_seconds
-    goal = 5 if search.profile == "outdoor" else None  # in corridors A* has little to leave out
+    goal = 5 if search.profile == "outdoor" else 1  # in corridors A* has little to leave out
     yield Figure(f"{name}: grid cells, {search.profile} profile", search.cells)
     yield Figure(f"{name}: SciPy's Dijkstra", each * search.dijkstra_seconds, "ms")
     yield Figure(f"{name}: A*", each * search.astar_seconds, "ms")

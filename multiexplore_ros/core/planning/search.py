@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core.compiled import batch_kernel, kernel
+from multiexplore_ros.core.planning._heap import pop, push
 from multiexplore_ros.core.planning.space import (
     ROUNDING,
     Space,
@@ -17,9 +18,10 @@ from multiexplore_ros.core.planning.space import (
     room_given,
     within_fence,
 )
-from multiexplore_ros.core.vectors import Floats, Vec, distance
+from multiexplore_ros.core.vectors import Floats, Vec, clamp, distance
 from multiexplore_ros.core.world.field import (
     DistanceField,
+    Index,
     cell_clearance,
     cell_index,
     cell_number,
@@ -37,6 +39,24 @@ _KEY_STEPS = 8192.0  # per cell, in a queue entry's rounded cost
 _ESCAPE_SHARE = 0.9  # of its clearance, which a start inside the margin keeps on its way out
 _LINK_CELLS = 1.8  # a point is linked to the cells within this many spacings
 _MAX_REACH_CELLS = 32  # neither a way out nor a tolerance reaches further
+_BLOCKED = -math.inf  # in place of a cost, for a cell that is too near an obstacle
+
+# A set of moves is an integer with one bit for each.
+_BITS = 1 << np.arange(len(MOVES))
+_DOWN, _UP = _BITS @ (MOVES < 0), _BITS @ (MOVES > 0)  # the moves that go so, for each axis
+_PRIME = 29  # each bit leaves another remainder
+_MOVE_OF_BIT = np.zeros(_PRIME, np.int64)
+_MOVE_OF_BIT[_BITS % _PRIME] = np.arange(len(MOVES))
+
+
+class _Front(NamedTuple):
+    """What a search knows. The first three are by cell number, and unused pages cost nothing."""
+
+    costs: NDArray[np.float32]  # 0: not seen; below 0: settled or blocked
+    rates: NDArray[np.float32]  # `cell_rate`, once seen
+    moves: NDArray[np.uint8]  # the move that led here
+    strides: Integers  # what each move adds to a cell's number
+    queue: Integers  # a heap
 
 
 class Terminal(NamedTuple):
@@ -65,35 +85,39 @@ class Search:
     ) -> None:
         self._field, self._space, self._goal, self._greed = field, space, goal, greed
         self._source = source
-        self._costs = np.zeros(len(field.values), np.float32)  # 0: not seen; below 0: settled
-        self._moves = np.empty(len(field.values), np.uint8)  # the move that led to each cell
-        self._queue = np.zeros(4096 + len(source.cells), np.int64)  # a binary heap; [0] counts
+        count, (_, ny, nz) = len(field.values), field.shape
+        self._front = _Front(
+            np.zeros(count, np.float32),
+            np.zeros(count, np.float32),
+            np.empty(count, np.uint8),
+            MOVES @ (ny * nz, nz, 1),
+            np.zeros(4096 + len(source.cells), np.int64),
+        )
         self._last = -1
         self.cost = math.inf
-        _seed(field, source, goal.point, greed, self._costs, self._moves, self._queue)
+        _seed(field, space, source, goal.point, greed, self._front)
 
     def run(self, budget: int) -> Outcome:
         """Settle up to `budget` more cells."""
-        while budget > 0 and self._queue[0] > 0:
-            if self._queue[0] + len(MOVES) >= len(self._queue):
-                self._queue = np.concatenate([self._queue, np.empty_like(self._queue)])
+        while budget > 0 and (queue := self._front.queue)[0] > 0:
+            if queue[0] + len(MOVES) >= len(queue):
+                self._front = self._front._replace(queue=np.tile(queue, 2))
             budget, self._last, self.cost = _advance(
                 self._field, self._space, self._goal, self._greed,
-                self._costs, self._moves, self._queue, budget, self._last, self.cost,
+                self._front, budget, self._last, self.cost,
             )  # fmt: skip
-        if self._queue[0] > 0:
+        if self._front.queue[0] > 0:
             return Outcome.RUNNING
         return Outcome.FOUND if self._last >= 0 else Outcome.EXHAUSTED
 
     def has_seen(self, cells: Integers) -> NDArray[np.bool_]:
-        return self._costs[cells] != 0
+        return ~np.isin(self._front.costs[cells], (0.0, _BLOCKED))
 
     def route(self) -> Floats:
         """The points of the route found, from the source to the goal."""
-        _, ny, nz = self._field.shape
-        strides = (MOVES @ (ny * nz, nz, 1)).tolist()
+        moves, strides = self._front.moves, self._front.strides.tolist()
         cells = [self._last]
-        while (move := self._moves[cells[-1]]) != _SEED:
+        while (move := moves[cells[-1]]) != _SEED:
             cells.append(cells[-1] - strides[move])
         between = positions(self._field, np.array(cells[::-1]))
         return np.concatenate([[self._source.point], between, [self._goal.point]])
@@ -179,27 +203,36 @@ def move_is_clear(
     needed = space.least + ROUNDING
     if clearance < needed:
         return False
-    if clearance * clearance - 0.25 * length * length >= needed * needed:
-        return True  # no point that far from both ends can be near the middle
+    if _ends_vouch(clearance, clearance, length, needed):
+        return True
     return segment_clearance(field.obstacles, a, b, needed) >= needed
 
 
 @kernel
+def _ends_vouch(first: float, second: float, length: float, needed: float) -> bool:
+    """Whether no point that is this far from a move's two ends can be too near the move.
+
+    Its squared distance from the point at t is at least (1 − t)·a + t·b − t·(1 − t)·length².
+    """
+    a, b, squared = first * first, second * second, length * length
+    if min(a, b) - 0.25 * squared >= needed * needed:
+        return True
+    t = clamp(0.5 + 0.5 * (a - b) / squared, 0.0, 1.0)
+    return a + t * (b - a) - t * (1.0 - t) * squared >= needed * needed
+
+
+@kernel
 def _seed(
-    field: DistanceField,
-    source: Terminal,
-    goal: Vec,
-    greed: float,
-    costs: NDArray[np.float32],
-    moves: NDArray[np.uint8],
-    queue: Integers,
+    field: DistanceField, space: Space, source: Terminal, goal: Vec, greed: float, front: _Front
 ) -> None:
     for n in range(len(source.cells)):
         cell = source.cells[n]
         i, j, k = cell_index(field, cell)
-        costs[cell], moves[cell] = max(source.costs[n], 1e-9), _SEED
-        ahead = greed * _estimate(field, cell_position(field, i, j, k), goal)
-        _push(queue, _entry(field, source.costs[n] + ahead, cell))
+        here = cell_position(field, i, j, k)
+        front.costs[cell], front.moves[cell] = max(source.costs[n], 1e-9), _SEED
+        front.rates[cell] = cell_rate(field, space, cell, here)
+        ahead = greed * _estimate(field.spacing, here, goal)
+        push(front.queue, _entry(field.spacing, source.costs[n] + ahead, cell))
 
 
 @batch_kernel
@@ -208,9 +241,7 @@ def _advance(
     space: Space,
     goal: Terminal,
     greed: float,
-    costs: NDArray[np.float32],
-    moves: NDArray[np.uint8],
-    queue: Integers,
+    front: _Front,
     budget: int,
     last: int,
     best: float,
@@ -219,17 +250,18 @@ def _advance(
 
     `last` is the final cell of the best route so far, and `best` is that route's cost.
     """
+    costs, queue = front.costs, front.queue
     while budget > 0 and 0 < queue[0] < len(queue) - len(MOVES):
-        if last >= 0 and queue[1] >= _entry(field, best, last):
+        if last >= 0 and queue[1] >= _entry(field.spacing, best, last):
             queue[0] = 0
             break
-        cell = _pop(queue) & 0xFFFFFFFF
+        cell = pop(queue) & 0xFFFFFFFF
         if costs[cell] < 0.0:
             continue
         budget -= 1
         cost = np.float64(costs[cell])
         costs[cell] = -cost
-        _relax(field, space, goal.point, greed, costs, moves, queue, cell, cost)
+        _relax(field, space, goal.point, greed, front, cell, cost)
         for n in range(len(goal.cells)):
             if goal.cells[n] == cell and cost + goal.costs[n] < best:
                 last, best = cell, cost + goal.costs[n]
@@ -242,71 +274,69 @@ def _relax(
     space: Space,
     goal: Vec,
     greed: float,
-    costs: NDArray[np.float32],
-    moves: NDArray[np.uint8],
-    queue: Integers,
+    front: _Front,
     cell: int,
     cost: float,
 ) -> None:
     """Queue each neighbour that is cheaper to reach through this cell."""
+    costs, rates, needed = front.costs, front.rates, space.least + ROUNDING
     x, y, z = cell_index(field, cell)
     here = cell_position(field, x, y, z)
-    clearance, rate = cell_clearance(field, cell, here), cell_rate(field, space, cell, here)
-    for move in range(len(MOVES)):
-        i, j, k = x + MOVES[move, 0], y + MOVES[move, 1], z + MOVES[move, 2]
-        if not (0 <= i < field.shape[0] and 0 <= j < field.shape[1] and 0 <= k < field.shape[2]):
-            continue
-        other, length = cell_number(field, i, j, k), _MOVE_LENGTHS[move] * field.spacing
-        known = costs[other]
-        if known != 0.0 and known <= cost + 0.5 * length * (rate + 1.0):
-            continue
-        there = cell_position(field, i, j, k)
-        total = cost + 0.5 * length * (rate + cell_rate(field, space, other, there))
-        if known != 0.0 and known <= np.float32(total):
-            continue
-        lesser = min(clearance, cell_clearance(field, other, there))
-        if move_is_clear(field, space, here, there, length, lesser):
-            costs[other], moves[other] = total, move
-            _push(queue, _entry(field, total + greed * _estimate(field, there, goal), other))
+    clearance = np.float64(field.values[cell])
+    hopeful = _hopeful(front, cell, _inside(field.shape, x, y, z), cost, field.spacing)
+    while hopeful:
+        move = _MOVE_OF_BIT[(hopeful & -hopeful) % _PRIME]
+        hopeful &= hopeful - 1
+        other, length = cell + front.strides[move], _MOVE_LENGTHS[move] * field.spacing
+        there = cell_position(field, x + MOVES[move, 0], y + MOVES[move, 1], z + MOVES[move, 2])
+        if costs[other] == 0.0:
+            if cell_clearance(field, other, there) < needed:
+                costs[other] = _BLOCKED
+                continue
+            rates[other] = cell_rate(field, space, other, there)
+        if _ends_vouch(clearance, np.float64(field.values[other]), length, needed) or (
+            segment_clearance(field.obstacles, here, there, needed) >= needed
+        ):
+            total = cost + 0.5 * length * (rates[cell] + rates[other])
+            costs[other], front.moves[other] = total, move
+            ahead = greed * _estimate(field.spacing, there, goal)
+            push(front.queue, _entry(field.spacing, total + ahead, other))
 
 
 @kernel
-def _estimate(field: DistanceField, a: Vec, b: Vec) -> float:
+def _inside(shape: Index, x: int, y: int, z: int) -> int:
+    """The moves from a cell that stay in the grid."""
+    moves = (1 << len(MOVES)) - 1
+    for axis, place in enumerate((x, y, z)):
+        moves &= ~(_DOWN[axis] * (place == 0) | _UP[axis] * (place == shape[axis] - 1))
+    return moves
+
+
+@kernel
+def _hopeful(front: _Front, cell: int, moves: int, cost: float, spacing: float) -> int:
+    """Those of the moves that lead to a new cell, or to a known one more cheaply.
+
+    Few do, and no processor can guess which, so this loop has no branch.
+    """
+    hopeful, costs, rates = 0, front.costs, front.rates
+    for move in range(len(MOVES)):
+        other = np.uint64(cell + front.strides[move] * (moves >> move & 1))  # or the settled cell
+        total = cost + 0.5 * (_MOVE_LENGTHS[move] * spacing) * (rates[cell] + rates[other])
+        hopeful |= ((costs[other] == 0.0) | (costs[other] > np.float32(total))) << move
+    return hopeful
+
+
+@kernel
+def _estimate(spacing: float, a: Vec, b: Vec) -> float:
     """A lower bound on the cost from a to b: the length of grid moves through empty space."""
     x, y, z = abs(a[0] - b[0]), abs(a[1] - b[1]), abs(a[2] - b[2])
     most, least = max(x, max(y, z)), min(x, min(y, z))
     middle = x + y + z - most - least
     by_moves = most + (_ROOT2 - 1.0) * middle + (_ROOT3 - _ROOT2) * least
-    return max(by_moves - 0.13 * _LINK_CELLS * field.spacing, 0.0)  # the last link is straight
+    return max(by_moves - 0.13 * _LINK_CELLS * spacing, 0.0)  # the last link is straight
 
 
 @kernel
-def _entry(field: DistanceField, cost: float, cell: int) -> int:
+def _entry(spacing: float, cost: float, cell: int) -> int:
     """A queue entry, which sorts by cost and then by cell."""
-    return int(min(cost / field.spacing * _KEY_STEPS, 2.0**31 - 1)) << 32 | cell
-
-
-@kernel
-def _push(queue: Integers, entry: int) -> None:
-    queue[0] += 1
-    place = queue[0]
-    while place > 1 and queue[place >> 1] > entry:
-        queue[place] = queue[place >> 1]
-        place >>= 1
-    queue[place] = entry
-
-
-@kernel
-def _pop(queue: Integers) -> int:
-    first, entry = queue[1], queue[queue[0]]
-    queue[0] -= 1
-    place, count = 1, queue[0]
-    while 2 * place <= count:
-        child = 2 * place
-        child += queue[child + 1] < queue[child]  # one past the end holds `entry`: harmless
-        if queue[child] >= entry:
-            break
-        queue[place] = queue[child]
-        place = child
-    queue[place] = entry
-    return first
+    return int(min(cost / spacing * _KEY_STEPS, 2.0**31 - 1)) << 32 | cell
