@@ -1,6 +1,6 @@
 # A fleet file for three PX4 aircraft on RTK GNSS. Copy it, change every value to suit your site,
-# and put the same copy on each machine; docs/flying.md has the steps. No aircraft has flown these
-# values. `multiexplore sim px4_fleet` flies them on the built-in quadrotors.
+# and put the same copy on each machine; docs/first-flight.md has the steps. No aircraft has flown
+# these values. `multiexplore sim px4_fleet` flies them on the built-in quadrotors.
 version: 1
 fleet: field_team  # robots drop the messages of any other fleet; this is no password
 profile: outdoor
