@@ -10,7 +10,7 @@ BENCHMARKS = {
     "node": "the controller node on the wall clock, against an empty deadline loop",
     "wire": "what one robot sends in a mission, on a socket",
     "commands": "a key in `status`, and `command` against a bare rclpy script",
-    "shortcuts": "our CDR, mailboxes and search for imports, against the public ways",
+    "shortcuts": "our CDR, mailboxes and kernel cache, against the public ways",
     "sim": "the simulator, against real time",
     "maps": "loading an OctoMap, and A* against SciPy's Dijkstra",
     "sites": "converting a point cloud, against one with a tenth of its points",

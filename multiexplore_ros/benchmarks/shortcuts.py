@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import ast
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 
@@ -13,10 +17,21 @@ from multiexplore_ros.nodes.common.isolation import private_domain, use_loopback
 
 ROUNDS = 100
 _BURST = 8  # beacons that have come since the last update
+_WARM_UP = """
+import sys, time, numba
+from multiexplore_ros.core import compiled
+if sys.argv[1] == "public":
+    compiled.Kernel = lambda job, targetoptions: numba.jit(job, cache=True, **targetoptions)
+began = time.process_time()
+from multiexplore_ros.core.controller import warm_up
+warm_up()
+print(time.process_time() - began)
+"""
 
 
 def run(inputs: Inputs) -> Iterator[Figure]:
     yield from _imports()
+    yield from _kernels()
     try:
         import multiexplore_ros.msg  # noqa: F401
     except ImportError as error:
@@ -43,6 +58,24 @@ def _imports() -> Iterator[Figure]:
     ours = _cpu(lambda: [compiled._IMPORT.findall(text) for text in texts])
     parsed = _cpu(lambda: [ast.parse(text).body[:0] for text in texts])
     yield from _compared("finding the imports of core/", 1e3 * ours, 1e3 * parsed, "by ast", "ms")
+
+
+def _kernels() -> Iterator[Figure]:
+    """Those of a controller, in a new process: with an empty cache, and then from that cache."""
+
+    def twice(way: str) -> list[float]:
+        command, root = [sys.executable, "-c", _WARM_UP, way], compiled._PACKAGE.parent
+        with tempfile.TemporaryDirectory() as cache:
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            return [
+                float(subprocess.check_output(command, cwd=root, env=environment)) for _ in range(2)
+            ]
+
+    for job, ours, public in zip(
+        ("compiling", "loading"), twice("ours"), twice("public"), strict=True
+    ):
+        yield Figure(f"{job} the kernels of a controller", ours, "s")
+        yield Figure("  by numba.jit", public / ours, "times that", at_least=1.2)
 
 
 def _packets() -> Iterator[Figure]:

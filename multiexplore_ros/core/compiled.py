@@ -16,7 +16,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
+
+from multiexplore_ros.core._dispatch import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,24 +47,13 @@ def _cache_folder(source: Path) -> str:
     return os.path.join(os.environ.get("NUMBA_CACHE_DIR") or home, "multiexplore_ros", digest)
 
 
-class _Locator(getattr(caching, "UserProvidedCacheLocator", object)):  # type: ignore[misc]
-    """Lets identical copies of the package share a cache. Numba before 0.62 does not ask it."""
-
-    @classmethod
-    def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return Path(py_file).parent.name
-
-
 def _compile(function: Function, **options: Any) -> Function:
-    settings: Any = numba.config
-    before = settings.CACHE_DIR, getattr(settings, "CACHE_LOCATOR_CLASSES", "")
-    settings.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename))
-    settings.CACHE_LOCATOR_CLASSES = f"{__name__}._Locator,InTreeCacheLocator"
-    try:
-        options.update(cache=True, error_model="numpy", no_cfunc_wrapper=True)
-        return cast(Function, numba.njit(**options)(function))
-    finally:
-        settings.CACHE_DIR, settings.CACHE_LOCATOR_CLASSES = before
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    options.update(nopython=True, error_model="numpy", no_cfunc_wrapper=True)
+    dispatcher = Kernel(function, targetoptions=options)
+    dispatcher.folder = _cache_folder(Path(function.__code__.co_filename))
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
+from scipy import linalg, signal
 from support import reference_controller as reference
 from support.ideal_team import BOUNDS, IdealTeam, line
 
@@ -154,6 +154,15 @@ def test_the_filter_matches_scipy_in_all_four_outputs():
         numerator = [denominator[-1]] + [0] * order
         _, expected, _ = signal.lsim((numerator, denominator), inputs, times, interp=False)
         assert np.array(found)[:, order] == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("pole", [4, 12, 100])
+@pytest.mark.parametrize("period", [TICK, 0.2])
+def test_the_filters_step_is_scipys_matrix_exponential(pole, period):
+    poles = filter_poles(Parameters(filter_pole=pole))
+    companion = linalg.companion(np.poly(poles))[::-1, ::-1]
+    expected = linalg.expm(companion * period)
+    assert transition_matrix(poles, period) == pytest.approx(expected, rel=1e-8, abs=1e-20)
 
 
 def test_a_lone_traveler_reaches_cruise_speed_with_full_efficiency():

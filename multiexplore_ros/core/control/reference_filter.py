@@ -6,18 +6,28 @@ never overshoots, and only cuts corners, by at most `corner_cut`.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
-from scipy.linalg import expm
 
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.vectors import Floats, Record, Vec
 
+_TERMS = 20  # of the exponential's series
+
 
 def transition_matrix(poles: list[float], period: float) -> Floats:
-    """The exact step (4, 4) of the filter's offset from an input that is held for `period`."""
+    """The exact step (4, 4) of the filter's offset from an input that is held for `period`.
+
+    It is a matrix exponential, by scaling and squaring. SciPy's would cost each controller 30 MB.
+    """
     companion = np.eye(4, k=1)
     companion[3] = -np.poly(poles)[:0:-1]
-    return np.asarray(expm(companion * period))
+    parts = 2 ** max(math.frexp(max(map(abs, poles)) * period)[1] + 1, 0)
+    step = np.eye(4)
+    for order in range(_TERMS, 0, -1):
+        step = np.eye(4) + companion @ step * (period / parts / order)
+    return np.linalg.matrix_power(step, parts)
 
 
 @kernel

@@ -24,10 +24,15 @@ def warm_up_maps() -> None:
 
 def warm_up_control() -> None:
     """Every kernel that a controller node calls, with its supervisor and its status."""
-    from multiexplore_ros.core.controller import warm_up  # a planner does without it
+    from multiexplore_ros.core.controller import warm_up  # a planner does without these
+    from multiexplore_ros.core.safety._landing_sites import is_level, surface_height
+    from multiexplore_ros.core.safety._margins import level_margin, margin_of
 
     warm_up()
-    World(_ROOM, _WALL).clearance(_START, 1.0)
+    world = World(_ROOM, _WALL)
+    world.clearance(_START, 1.0)
+    is_level(world, _START, 1.0, surface_height(world, _START, 1.0, 0.0))
+    level_margin(margin_of(np.zeros(3)))
 
 
 def warm_up_planning(exploring: bool = False) -> None:
