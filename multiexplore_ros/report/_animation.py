@@ -32,6 +32,7 @@ FRAME_TIME, LAST_FRAME_TIME = 80, 2500  # ms
 MAX_FRAMES = 200
 _WIDTH, _MAX_HEIGHT, _ABOVE, _BELOW, _DPI = 7.6, 4.9, 0.45, 0.35, 100  # inches, and dots in one
 _TRAIL = 15  # frames
+_ROOMY_KEY = 7  # entries that fit with their full names
 _LINK, _OPEN_TARGET = "#2b9a48", "#c9364a"
 _ROLES = {role: colours.ROLE_COLOURS[role] for role in Role}
 _SHADES = to_rgba_array([*_ROLES.values(), colours.OFF_MISSION])  # by role code
@@ -147,13 +148,16 @@ class _Stage:
             role.label.replace("_", " "): Line2D([], [], ls="", marker="o", color=colour, ms=8)
             for role, colour in _ROLES.items()
         }
+        if (self._codes == story.OFF_MISSION).any():
+            keys["not in the team"] = Line2D([], [], ls="", marker="o", color=_SHADES[-1], ms=8)
         keys["link"] = Line2D([], [], color=_LINK)
         if self._found:
             keys["seen"] = Line2D([], [], ls="", marker="s", color=colours.SEEN, ms=9)
         if self._targets:
             keys["target"] = Line2D([], [], ls="", marker="*", color=_OPEN_TARGET, ms=10)
             keys["visited"] = Line2D([], [], ls="", marker="*", mfc="white", mec=_plan.GREY, ms=10)
-        figure.legend(keys.values(), keys, loc="lower center", ncol=len(keys), frameon=False,
+        labels = [key.removesuffix(" traveler") if len(keys) > _ROOMY_KEY else key for key in keys]
+        figure.legend(keys.values(), labels, loc="lower center", ncol=len(keys), frameon=False,
                       fontsize=8.5, columnspacing=0.8, handlelength=1)  # fmt: skip
 
     def _place_team(self, sample: int) -> None:
