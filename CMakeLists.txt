@@ -11,6 +11,17 @@ foreach(package ${message_packages})
 endforeach()
 
 file(GLOB interfaces RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg srv/*.srv)
+if(PIP_BUILD)
+  # rclpy needs only the C types, and those for C++ would double the time.
+  list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "^[a-z_]+_cpp:")
+  # Seven times over, the generators would spend more time on the comments than on the rest.
+  foreach(interface ${interfaces})
+    file(READ ${interface} text)
+    string(REGEX REPLACE " *#[^\n]*" "" text "${text}")
+    file(WRITE ${PROJECT_BINARY_DIR}/bare/${interface} "${text}")
+  endforeach()
+  list(TRANSFORM interfaces PREPEND ${PROJECT_BINARY_DIR}/bare:)
+endif()
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${message_packages})
 
 # The ROS wheels name include folders of the machine that built them, which CMake refuses.
@@ -45,12 +56,17 @@ foreach(node_file ${node_files})
 endforeach()
 
 if(PIP_BUILD)
-  # Most of the time goes on parsing the same C++ headers for each interface. Merging the sources
+  install(DIRECTORY msg srv DESTINATION share/${PROJECT_NAME})  # with their comments
+  # Most of the time goes on parsing the same headers for each interface. Merging the sources
   # needs their static names to differ, which is known only for the generators that pip pins.
-  foreach(support c cpp fastrtps_c fastrtps_cpp introspection_cpp)
-    set_target_properties(${PROJECT_NAME}__rosidl_typesupport_${support}
+  foreach(library generator_c generator_py typesupport_c typesupport_fastrtps_c
+      typesupport_introspection_c)
+    set_target_properties(${PROJECT_NAME}__rosidl_${library}
       PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   endforeach()
+  get_target_property(sources ${PROJECT_NAME}__rosidl_generator_c SOURCES)
+  list(FILTER sources INCLUDE REGEX "__description\\.c$")
+  set_source_files_properties(${sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 else()
   # ament_python_install_package would clash with the generated package of the same name.
   ament_get_python_install_dir(python_folder)

@@ -8,6 +8,9 @@ if [ -n "${ROS_DISTRO:-}${_ROS_WHEELS_BOOTSTRAP_COMPLETE:-}" ]; then
         ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 fi
 
+# uv byte-compiles nothing as it installs, so Python must keep what it compiles.
+unset PYTHONDONTWRITEBYTECODE
+
 fail() {
     echo "error: $1" >&2
     exit 2
@@ -35,6 +38,16 @@ install_with() {
         fail "the install failed; its whole log is $log"
     }
     install_checksum >"$venv/$name.installed"
+}
+
+# pip_install ARGUMENT...: uv takes seconds where pip takes a minute. It is given pip's index, and
+# pip takes over if it fails, since it reads none of pip's other settings.
+pip_install() {
+    local index
+    index=${PIP_INDEX_URL:-$(python -m pip config list | sed -n "s/^[a-z]*.index-url='\(.*\)'$/\1/p" | tail -n 1)}
+    { [ -x "$venv/bin/uv" ] || python -m pip install uv; } &&
+        env ${index:+"UV_DEFAULT_INDEX=$index"} uv pip install --python "$venv/bin/python" "$@" ||
+        python -m pip install "$@"
 }
 
 # requirements PATTERN: those of the installed package whose condition matches.

@@ -198,7 +198,6 @@ def _conclude(folder: Path, children: Children) -> int:
     from multiexplore_ros.commands.sim import describe
     from multiexplore_ros.formats.flight_log import is_run, read_flight
     from multiexplore_ros.formats.run_types import Summary, TargetOutcome, Violation
-    from multiexplore_ros.report.picture import draw_flight
 
     flight = read_flight(folder) if is_run(folder) else None
     if flight is None or flight.summary is None:
@@ -209,5 +208,7 @@ def _conclude(folder: Path, children: Children) -> int:
     summary.targets = [TargetOutcome(**each) for each in flight.summary["targets"]]
     print(describe(summary), f"Log: {folder}", sep="\n", flush=True)
     if len(flight.t):
+        from multiexplore_ros.report.picture import draw_flight  # slow, so after the verdict
+
         print(f"Picture: {draw_flight(folder)}")
     return 0 if summary.passed else 1

@@ -128,3 +128,17 @@ for name, module in list(sys.modules.items()):
 """
     cold = subprocess.check_output([sys.executable, "-c", program], cwd=PACKAGE.parent, text=True)
     assert set(cold.split()) <= {"_fill_weights"}  # for monitors
+
+
+def test_the_install_can_compile_the_simulator_beside_the_controller():
+    """scripts/environment.sh calls this, and passes over a failure."""
+    program = """
+from multiexplore_ros.nodes.simulation._kernels import warm_up
+from multiexplore_ros.sim.quadrotor import drive
+from multiexplore_ros.core._act import act
+
+warm_up()
+print(len(drive.signatures), len(act.signatures))
+"""
+    said = subprocess.check_output([sys.executable, "-c", program], cwd=PACKAGE.parent, text=True)
+    assert said.split() == ["1", "0"]
