@@ -44,7 +44,6 @@ from multiexplore_ros.core.vectors import (
     Vec,
     distance,
     limit,
-    norm,
     scale,
     store,
     sub,
@@ -52,7 +51,8 @@ from multiexplore_ros.core.vectors import (
 )
 from multiexplore_ros.core.world.box_tree import Obstacles
 
-SOLVE_UPDATES = 4  # between solutions of the eigenproblem
+SOLVE_UPDATES = 4  # between solutions of the eigenproblem, at least
+SOLVE_SHARE = 8  # and one for this many robots: a large team's weights take longer to go round
 RELOCATE_UPDATES = 8  # between searches of the whole path for its closest point
 NOMINAL_MARGIN = 0.15  # of a band: a margin beyond this moves the band out
 VIEW_RANGE = 1.25  # sensing ranges
@@ -90,9 +90,10 @@ def _connectivity_force(state: State, matrix: Floats) -> Vec:
     soft.separation = gains.separation + 2 * excess
     soft.obstacle_clearance = gains.obstacle_clearance + excess
     weigh_links(network, soft)
+    period = max(SOLVE_UPDATES, network.known_count // SOLVE_SHARE)
     if not gains.uses_gossip:
         iterate_power(network)
-    elif (network.updates + network.robot) % SOLVE_UPDATES == 0:
+    elif (network.updates + network.robot) % period == 0:
         solve_link_state(network, matrix)
     gradient = lambda2_gradient(network, soft, vec(state.body.point))
     # A robot's load is part of λ2; an estimate below it is out of date, and would kick.
@@ -212,8 +213,8 @@ def _show(state: State, scene: Scene) -> None:
     for robot in range(network.known_count):
         peer = network.peers[robot]
         offset = sub(vec(peer.position), vec(scene.point))
-        gap = norm((offset[0], offset[1], 0.0)) - state.berths.items[robot].radius
-        if is_other(network, robot) and gap < VIEW_RANGE * state.gains.sensing_range:
+        reach = VIEW_RANGE * state.gains.sensing_range + state.berths.items[robot].radius
+        if offset[0] ** 2 + offset[1] ** 2 < reach**2 and is_other(network, robot):
             _show_other(state, scene.others[scene.count], robot)
             scene.count += 1
 

@@ -19,7 +19,6 @@ from multiexplore_ros.core.connectivity._inbox import MAX_COORDINATE, MAX_SPEED,
 from multiexplore_ros.core.connectivity._network import DROP_REASONS, LONG_AGO, reset_network
 from multiexplore_ros.core.connectivity.beacon import BEACON, _Beacon
 from multiexplore_ros.core.connectivity.gate import in_contact
-from multiexplore_ros.core.connectivity.weights import smooth_step
 from multiexplore_ros.core.control._tick import shadow, tick
 from multiexplore_ros.core.control.reference_filter import transition_matrix
 from multiexplore_ros.core.errors import InputError
@@ -27,6 +26,7 @@ from multiexplore_ros.core.gains import filter_poles, pack_gains
 from multiexplore_ros.core.parameters import POLICIES, Parameters
 from multiexplore_ros.core.planning.path import COLUMNS, Path, closest_arc
 from multiexplore_ros.core.policies.base import View, find_policy
+from multiexplore_ros.core.safety._margins import keeping_up
 from multiexplore_ros.core.safety._pacts import read_letters
 from multiexplore_ros.core.team import (
     MAX_ROBOTS,
@@ -55,6 +55,7 @@ from multiexplore_ros.core.vectors import (
 )
 from multiexplore_ros.core.world.world import World, as_vec
 
+_Wish = tuple[bool, Vec, Vec, tuple[float, float, float, float]]
 _NO_PATH = np.zeros((2, COLUMNS))
 _NO_TRACE = np.zeros((0, 4, 3))
 _NO_WISH = (False, ZERO, ZERO, (0.0, 0.0, 0.0, 0.0))
@@ -229,9 +230,9 @@ class Controller:
         self._orders["pilot_velocity"] = _finite(velocity, "velocity")
         self._orders["pilot_until"] = self._network["now"] + self.parameters.pilot_timeout
 
-    def observe(self, position: Floats, velocity: Floats, age: float = 0.0) -> None:
+    def observe(self, position: Vec | Floats, velocity: Vec | Floats, age: float = 0.0) -> None:
         """Take the vehicle's state as measured `age` seconds ago. An absurd one is ignored."""
-        _observe(self._state, position, velocity, float(age))
+        _observe(self._state, as_vec(position), as_vec(velocity), float(age))
 
     def _heed(self, position: Vec, ticks: int) -> None:
         """Between updates, slow down at once for a vehicle that is at `position` after `ticks`."""
@@ -252,19 +253,23 @@ class Controller:
 
     def update(self) -> Records:
         """The slow step. Returns the beacon to broadcast, which a later call overwrites."""
-        state, scene, obstacles = self._state, self._scene, self._obstacles
-        asks = perceive(state, scene, obstacles, self._zones, self._table, self._matrix)
-        self._size = act(
-            state, scene, obstacles, self._outbox, *(self._wish() if asks else _NO_WISH)
-        )
-        self._last_size = self._size or self._last_size
+        return self._act(self._wish() if self._perceive() else _NO_WISH)
+
+    def _perceive(self) -> bool:
+        """Returns whether it is for the policy to say where the robot goes."""
+        state, scene = self._state, self._scene
+        return perceive(state, scene, self._obstacles, self._zones, self._table, self._matrix)
+
+    def _act(self, wish: _Wish) -> Records:
+        self._size = size = act(self._state, self._scene, self._obstacles, self._outbox, *wish)
+        self._last_size = size or self._last_size
         return self._outbox  # type: ignore[no-any-return]
 
     def advance(self, ticks: int, trace: Floats | None = None) -> None:
         """Run ticks of 1 ms, and write the setpoint after each to `trace` (ticks, 4, 3)."""
         _advance(self._state, self._table, ticks, _NO_TRACE if trace is None else trace)
 
-    def _wish(self) -> tuple[bool, Vec, Vec, tuple[float, float, float, float]]:
+    def _wish(self) -> _Wish:
         """A policy that fails, or wishes for nonsense, leaves the robot standing."""
         if self._view._scene is not self._scene:
             self._view._scene[:] = self._scene
@@ -307,6 +312,11 @@ class Controller:
         dropped = dict(zip(DROP_REASONS, self._dropped.tolist(), strict=True))
         return Telemetry._make((virtual, point, *values, parent, *links, dropped))
 
+    def _own_telemetry(self) -> Telemetry:
+        """The same without the links and the counts, which a flight log does not keep."""
+        virtual, point, values, parent, _ = telemetry(self._state)
+        return Telemetry._make((virtual, point, *values, parent, (), (), (), {}))
+
     def difference(self) -> tuple[int, int] | None:
         """A robot that is heard with other digests, and the index of the first that differs."""
         robot, part = first_difference(self._state)
@@ -322,6 +332,16 @@ class Controller:
         if self.unanswered_for < MISSING_AGE:
             return math.inf
         return lone_reach(self._state, self._obstacles, self._zones)
+
+
+def _update_each(controllers: Sequence[Controller]) -> None:
+    """`update` them stage by stage, which keeps each stage's code in the processor's cache."""
+    asked = [each._perceive() for each in controllers]
+    wishes = [
+        each._wish() if asks else _NO_WISH for each, asks in zip(controllers, asked, strict=True)
+    ]
+    for each, wish in zip(controllers, wishes, strict=True):
+        each._act(wish)
 
 
 def warm_up() -> None:
@@ -364,11 +384,11 @@ def _receive(
 
 
 @kernel
-def _observe(states: list[State], position: Floats, velocity: Floats, age: float) -> None:
+def _observe(states: list[State], position: Vec, velocity: Vec, age: float) -> None:
     tracking = states[0].tracking
-    if norm(vec(position)) < MAX_COORDINATE and norm(vec(velocity)) < MAX_SPEED and abs(age) < 60:
-        store(tracking.position, vec(position))
-        store(tracking.velocity, vec(velocity))
+    if norm(position) < MAX_COORDINATE and norm(velocity) < MAX_SPEED and abs(age) < 60:
+        store(tracking.position, position)
+        store(tracking.velocity, velocity)
         tracking.age, tracking.observed = max(age, 0.0), True
 
 
@@ -378,7 +398,7 @@ def _heed(states: list[State], position: Vec, lead: float) -> None:
     setpoint = state.body.setpoint
     error = distance(position, add_scaled(vec(setpoint[0]), vec(setpoint[1]), lead))
     if error > most / 2:
-        speed = state.gains.top_speed * (1 - smooth_step(error, most / 2, most))
+        speed = state.gains.top_speed * keeping_up(state.gains, error)
         state.limits.wish_speed = min(state.limits.wish_speed, speed)
 
 

@@ -107,6 +107,18 @@ class Avionics:
         self, now: float, beacons: Records, heard: NDArray[np.int64] | None = None
     ) -> Records | None:
         """Take the vehicle's report, and `beacons` or those at `heard`. Returns one to send."""
+        self.supervise(now)
+        self.controller.receive(beacons, heard)
+        self.controller.update()
+        return self.beacon()
+
+    def beacon(self) -> Records | None:
+        """The one to send after the controller's update, if any."""
+        controller = self.controller
+        return controller._outbox if controller._size and self.supervisor.located else None
+
+    def supervise(self, now: float) -> None:
+        """The first part of `update`: the vehicle's report, and the flight phases."""
         controller, self._now = self.controller, now
         with self.supervising:
             supervisor = self.supervisor
@@ -117,9 +129,6 @@ class Avionics:
                     supervisor._blindness = problem.rpartition(";")[0]
                 wanted = controller._heading if controller.mode == Mode.MISSION else math.nan
                 self._yaw.update(now, supervisor, wanted, self.outlook.gaze)
-        controller.receive(beacons, heard)
-        beacon = controller.update()
-        return beacon if controller.beacon_due and self.supervisor.located else None
 
     def _objections(self) -> list[str]:
         found = self.objections() + differences(self._scenario, self.controller)

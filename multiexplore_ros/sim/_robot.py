@@ -5,42 +5,35 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
-
 from multiexplore_ros.core.planning.planner import Planner
-from multiexplore_ros.core.team import TICKS_PER_UPDATE, Identity
+from multiexplore_ros.core.team import Identity
 from multiexplore_ros.formats._fleet import Avionics, make_mapper
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.mapping.sensor import Scan
     from multiexplore_ros.core.planning.astar import PathFinder
     from multiexplore_ros.core.planning.ballot import Ballot
-    from multiexplore_ros.core.vectors import Floats, Records, Vec
+    from multiexplore_ros.core.vectors import Floats, Vec
     from multiexplore_ros.formats.scenario import Scenario
     from multiexplore_ros.vehicles.base import Vehicle
 
 
 class Robot:
-    """Every UPDATE_PERIOD, call `control`, `map` if it has a mapper, `plan` and `tick`."""
+    """Every UPDATE_PERIOD, update its avionics, `map` if it has a mapper, `plan`, and tick."""
 
     def __init__(
         self, scenario: Scenario, robot: int, vehicle: Vehicle, finder: PathFinder
     ) -> None:
         parameters, world, spec = scenario.parameters, scenario.given_world, scenario.robots[robot]
         identity = Identity(robot, len(scenario.robots), scenario.fleet, fixed=spec.fixed)
-        self._avionics = Avionics(scenario, identity, vehicle, simulated=True)
-        self.controller, self.supervisor = self._avionics.controller, self._avionics.supervisor
+        self.avionics = Avionics(scenario, identity, vehicle, simulated=True)
+        self.controller, self.supervisor = self.avionics.controller, self.avionics.supervisor
         self.planner = Planner(identity, parameters, world, finder, spec.cruise_speed)
         self.mapper = make_mapper(scenario, identity) if scenario.maps else None
         self.situation = self.controller.situation()
         self._sensor = spec.sensor
         self._directive: object = None
         self._updates = 0
-
-    def control(self, now: float, beacons: Records, heard: NDArray[np.int64]) -> Records | None:
-        """Take the vehicle's report and the `beacons` at `heard`. Returns a beacon to send."""
-        return self._avionics.update(now, beacons, heard)
 
     def sense(self, now: float, scan: Scan, position: Vec, attitude: Floats) -> None:
         """Take a scan, with the pose that the vehicle believes it had."""
@@ -58,28 +51,24 @@ class Robot:
             mapper.receive(now, packet)
         mapper.region = self.planner.region
         sent = mapper.step(now)
-        if mapper.outlook is not self._avionics.outlook and mapper.outlook.shut is not None:
-            self._avionics.see(mapper.outlook)
+        if mapper.outlook is not self.avionics.outlook and mapper.outlook.shut is not None:
+            self.avionics.see(mapper.outlook)
             self.planner.see(mapper.outlook)
         return sent
 
-    def plan(self, now: float, ballots: Iterable[Ballot]) -> Ballot | None:
-        """Take the ballots that were heard, and direct the controller. Returns a ballot to send."""
-        planner = self.planner
+    def report(self, now: float) -> None:
+        """In every second update, tell the planner how things stand."""
         if self._updates % 2 == 0:
             self.situation = self.controller.situation()
-            planner.observe(now, self.situation)
+            self.planner.observe(now, self.situation)
         self._updates += 1
-        for heard in ballots:
-            planner.receive(now, heard)
+
+    def plan(self, now: float) -> Ballot | None:
+        """Direct the controller. Returns a ballot to send."""
+        planner = self.planner
         ballot = planner.step(now)
         if planner.directive is not self._directive:
             self._directive = planner.directive
             self.controller.set_directive(planner.directive)
         self.supervisor.planner_seen(now)
         return ballot
-
-    def tick(self, now: float, trace: Floats) -> None:
-        """Run the ticks up to `now`, leave their setpoints in `trace`, and send them."""
-        self.controller.advance(TICKS_PER_UPDATE, trace)
-        self.supervisor.send(now)

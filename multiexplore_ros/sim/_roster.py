@@ -30,6 +30,7 @@ TEXTS = {
     "controller_lost": "lost its controller",
     "pose_lost": "lost its position",
 }
+_OVERRIDDEN = Phase.OVERRIDDEN.value
 _RESTING = {phase.value for phase in (Phase.GROUNDED, Phase.ARMING, Phase.LANDED)}
 
 
@@ -64,9 +65,8 @@ class Roster:
     def states(self, heights: Floats, roles: Sequence[str]) -> NDArray[np.int64]:
         """What each vehicle is doing, from its height above the surface and its label."""
         states = np.where(self.steered, airspace.STEERED, airspace.UNSTEERED)
-        for robot, role in enumerate(roles):
-            if role == Phase.OVERRIDDEN.value:
-                states[robot] = airspace.UNSTEERED
+        if _OVERRIDDEN in roles:
+            states[[role == _OVERRIDDEN for role in roles]] = airspace.UNSTEERED
         states[self._adrift] = airspace.ADRIFT
         states[heights <= DOWN] = airspace.STANDING
         states[~self.present | np.isnan(heights)] = airspace.ABSENT

@@ -63,7 +63,7 @@ class Settings:
 
 def trial_scenario(trial: Trial, settings: Settings) -> Scenario:
     """A trial's scenario, before any aimed faults are added."""
-    generate = STUDIES.get(settings.study, layout)
+    generate = STUDIES.get(settings.study) or functools.partial(layout, sortie=settings.sortie)
     scenario = parse_scenario(generate(trial.world, trial.layout, trial.robots), name=trial.name)
     try:
         parameters = override(scenario.parameters, settings.overrides | {"policy": trial.policy})

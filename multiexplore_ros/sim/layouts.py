@@ -25,7 +25,7 @@ class _Kind(NamedTuple):
     profile: str
     size: Point  # m
     build: Callable[[Random], list[Box]]
-    pitch: float  # m between starts, which lie in two layers around the world's centre
+    pitch: float  # m between starts, which lie around the world's centre
     start_area: tuple[float, float]  # m from the centre, in x and y; no layout builds there
     room: float  # m between a target and any obstacle or bound
 
@@ -63,10 +63,13 @@ _KINDS = {
 WORLDS = tuple(_KINDS)
 
 
-def layout(world: str, number: int, robots: int) -> dict[str, Any]:
-    """A scenario document, for `parse_scenario`."""
+def layout(world: str, number: int, robots: int, sortie: bool = False) -> dict[str, Any]:
+    """A scenario document, for `parse_scenario`.
+
+    The team of a `sortie` starts in one layer, each robot above its own pad, and returns there.
+    """
     kind = _KINDS[world]
-    starts = _lattice(kind)
+    starts = _lattice(kind, (0.0,) if sortie else (-0.5, 0.5))
     if not len(TARGET_COUNTS) <= robots <= len(starts):
         span = f"{len(TARGET_COUNTS)} to {len(starts)}"
         raise InputError(f"the {world} world takes {span} robots, not {robots}")
@@ -77,6 +80,7 @@ def layout(world: str, number: int, robots: int) -> dict[str, Any]:
         "version": 1,
         "name": f"{world}-{robots}-{number}",
         "profile": kind.profile,
+        **({"flight": {"finish": "home"}} if sortie else {}),
         "world": {
             "bounds": {"min": [0, 0, 0], "max": list(kind.size)},
             "boxes": [{"min": low, "max": high} for low, high in boxes],
@@ -94,10 +98,10 @@ def layout(world: str, number: int, robots: int) -> dict[str, Any]:
     }
 
 
-def _lattice(kind: _Kind) -> list[Point]:
+def _lattice(kind: _Kind, layers: tuple[float, ...]) -> list[Point]:
     """The starts, from the centre outward."""
     columns, rows = (int(extent / kind.pitch) for extent in kind.start_area)
-    cells = itertools.product(range(-columns, columns + 1), range(-rows, rows + 1), (-0.5, 0.5))
+    cells = itertools.product(range(-columns, columns + 1), range(-rows, rows + 1), layers)
     ordered = sorted(cells, key=lambda cell: (cell[0] ** 2 + cell[1] ** 2, abs(cell[1]), cell))
     return [
         _rounded([size / 2 + kind.pitch * step for size, step in zip(kind.size, cell, strict=True)])

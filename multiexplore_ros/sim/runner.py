@@ -14,7 +14,7 @@ import numpy as np
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.parameters import _FAITHFUL
 from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
-from multiexplore_ros.core.team import NOBODY, Role
+from multiexplore_ros.core.team import NOBODY, Role, Telemetry
 from multiexplore_ros.sim import _homecoming as operator
 from multiexplore_ros.sim._faithful.flight import FaithfulSimulation
 from multiexplore_ros.sim.mission import Mission, Sample
@@ -32,6 +32,7 @@ ASSEMBLY_FADES = 20  # mean lengths of a fade more
 MAP_STEPS = 25  # between the maps that are logged
 COMMAND_STEPS = 12  # between repeats of a command
 _LABELS = [role.label for role in Role]
+_PHASES = {phase: phase.value for phase in Phase}
 
 
 class Simulation:
@@ -126,7 +127,7 @@ class Simulation:
         swarm = self.swarm
         if self._homecoming is None:
             stuck = {robot: swarm.planners[robot].stuck for robot in swarm.living}
-            exploring = any(swarm.planners[robot].exploring for robot in self._still_flying())
+            exploring = any(self._explores(robot) for robot in swarm.living)
             if ending := self.mission.monitor.ending(stuck, exploring):
                 for robot in swarm.living if self.scenario.explore else ():
                     name, account = self.scenario.robots[robot].name, swarm.planners[robot].survey
@@ -138,9 +139,9 @@ class Simulation:
         if self._homecoming is not None and self._homecoming.update():
             self.ending = self.ending or self._outcome
 
-    def _still_flying(self) -> list[int]:
-        swarm = self.swarm
-        return [k for k in swarm.living if swarm.supervisors[k].phase.value not in operator.APART]
+    def _explores(self, robot: int) -> bool:
+        planner, supervisor = self.swarm.planners[robot], self.swarm.supervisors[robot]
+        return planner.exploring and supervisor.phase.value not in operator.APART
 
     def _launch(self) -> None:
         """Take off, assemble and settle; then begin the mission."""
@@ -249,7 +250,7 @@ class Simulation:
         roles = ["crashed" if crashed else "silent" for crashed in self._crashed]
         members = [False] * len(roles)
         for robot in swarm.living:
-            phase = swarm.supervisors[robot].phase.value
+            phase = _PHASES[swarm.supervisors[robot].phase]
             members[robot] = phase not in operator.APART
             roles[robot] = (
                 _LABELS[swarm.planners[robot].role] if begun and members[robot] else phase
@@ -258,10 +259,9 @@ class Simulation:
         if self.mission.log is None:
             return Sample(positions, roles, members, errors)
         self._note_phases()
-        telemetry = [
-            controller.telemetry() if robot in swarm.living else None
-            for robot, controller in enumerate(swarm.controllers)
-        ]
+        telemetry: list[Telemetry | None] = [None] * len(roles)
+        for robot in swarm.living:
+            telemetry[robot] = swarm.controllers[robot]._own_telemetry()
         piloted = [situation.piloted for situation in swarm.situations]
         return Sample(positions, roles, members, errors, telemetry, piloted)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core.connectivity.beacon import BEACON
+from multiexplore_ros.core.controller import _update_each
 from multiexplore_ros.core.planning.astar import PathFinder
 from multiexplore_ros.core.team import TICKS_PER_UPDATE, UPDATE_PERIOD, Situation
 from multiexplore_ros.core.world.world import as_vec
@@ -31,7 +32,8 @@ _NO_BEACON = bytes(BEACON.itemsize)
 class Swarm:
     """A team that is switched on hovering at its starts or, unless `flying`, on its pads.
 
-    One step is `think` and then `fly`. Robots share only the given map and the radio.
+    One step is `think` and then `fly`. Robots share only the given map and the radio. Each stage
+    is run for all robots before the next, which keeps its code in the processor's cache.
     """
 
     def __init__(self, scenario: Scenario, seed: int, flying: bool = True) -> None:
@@ -108,7 +110,9 @@ class Swarm:
         self.steps += 1
         now = self.clock
         for robot in self.living:
-            self.robots[robot].tick(now, self._trace_of[robot])
+            self.controllers[robot].advance(TICKS_PER_UPDATE, self._trace_of[robot])
+        for robot in self.living:
+            self.supervisors[robot].send(now)
         self.vehicles.follow(self._traces)
 
     def _switch_off(self, robot: int) -> None:
@@ -120,8 +124,13 @@ class Swarm:
         now, on_air = self.clock, self.on_air.tolist()
         sent, sizes = [_NO_BEACON] * len(on_air), np.zeros(len(on_air))
         for robot in self.living:
+            self.robots[robot].avionics.supervise(now)
+        for robot in self.living:
             heard = slots[bounds[robot] : bounds[robot + on_air[robot]]]
-            beacon = self.robots[robot].control(now, self._beacons, heard)
+            self.controllers[robot].receive(self._beacons, heard)
+        _update_each([self.controllers[robot] for robot in self.living])
+        for robot in self.living:
+            beacon = self.robots[robot].avionics.beacon()
             if beacon is not None:
                 sent[robot], sizes[robot] = beacon.tobytes(), self.controllers[robot].beacon_size
         slot = self._beacon_radio.broadcast(self.vehicles.positions, sizes > 0, self.on_air, sizes)
@@ -154,8 +163,13 @@ class Swarm:
         due = [self._ballots[slot] for slot in slots[: bounds[-1]].tolist()]
         sent: list[Any] = [None] * len(on_air)
         for robot in self.living:
-            heard = due[bounds[robot] : bounds[robot + on_air[robot]]]
-            sent[robot] = self.robots[robot].plan(now, heard)
+            self.robots[robot].report(now)
+        for robot in self.living:
+            receive = self.planners[robot].receive
+            for ballot in due[bounds[robot] : bounds[robot + on_air[robot]]]:
+                receive(now, ballot)
+        for robot in self.living:
+            sent[robot] = self.robots[robot].plan(now)
         sending, positions = np.array([each is not None for each in sent]), self.vehicles.positions
         slot = self._ballot_radio.broadcast(positions, sending, self.on_air, BALLOT_SIZE)
         self._ballots[slot : slot + len(sent)] = sent

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from multiexplore_ros.core.vectors import ZERO, Vec
 from multiexplore_ros.vehicles._endurance import Discharge
 from multiexplore_ros.vehicles._jumps import SMALL, WANDER, jump_between, plus
@@ -41,7 +39,6 @@ class Senses:
         self.jump = ""  # a large one, or a parting from motion capture, until the operator resumes
         self.lift = 0.0  # m added to a height that was below the pad at take-off; it fades
         self.planner_seen = self.joined_at = -math.inf
-        self._position, self._velocity = np.zeros(3), np.zeros(3)
         self._least_jump = SMALL * site.flight.pose_jump
         self._radio_seen = self._keeping_up = -math.inf
         self._radio_poll = Every(0.2)
@@ -122,14 +119,12 @@ class Senses:
     def _observe(self, now: float, pose: Pose) -> None:
         self.pose_age = age = now - pose.received
         self._site.error, timeout = pose.error, self._flight.pose_timeout
+        position, velocity = pose.position, pose.velocity
         if age > timeout:
-            self._position[:] = plus(pose.position, pose.velocity, timeout)
-            self._velocity[:], age = ZERO, 0.0
-        else:
-            self._position[:], self._velocity[:] = pose.position, pose.velocity
+            position, velocity, age = plus(position, velocity, timeout), ZERO, 0.0
         if self.lift:
-            self._position[2] += self.lift
-        self._controller.observe(self._position, self._velocity, age)
+            position = plus(position, (0.0, 0.0, self.lift))
+        self._controller.observe(position, velocity, age)
 
     def _follow_jump(self, before: VehicleState, old: Pose, new: Pose) -> Vec | None:
         """A vehicle stays put if its setpoint makes the same jump as the estimate it flies by."""

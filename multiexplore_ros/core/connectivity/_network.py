@@ -143,6 +143,7 @@ class Network:
     dropped: Annotated[Array, "i8", len(DROP_REASONS)]
     tree: Tree
     estimate: Estimate
+    urges: Annotated[Array, F64, MAX_ROBOTS]  # work space
     neighbours: Annotated[Array, I16, MAX_ROBOTS]
     peers: Annotated[list[Peer], MAX_ROBOTS]  # by robot, like the next two; this one has a row too
     news: Annotated[list[Report], MAX_ROBOTS]

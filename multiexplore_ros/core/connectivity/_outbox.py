@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._inbox import OLDEST, sequence_now
 from multiexplore_ros.core.connectivity._network import (
@@ -35,6 +37,7 @@ LEAST_GOSSIP = 3 * _NEWS_SIZE  # bytes that letters leave for it
 DETAIL_SHARE = 0.22  # of the bytes for gossip
 URGENT = 3.0  # how much sooner news goes out that a neighbour has asked for
 REPEAT_PERIOD = 2.0  # s, for news that has not changed: a restarted robot needs it too
+_JITTER = 1 + 0.1 * np.sin(np.arange(256))  # keeps neighbours from relaying in step
 OWN_DETAIL = 4.0  # how much more often a robot sends its own detail than another's
 
 
@@ -129,20 +132,27 @@ def _urge(network: Network, gains: _Gains, robot: int) -> float:
     waited = network.now - peer.relayed
     if peer.updated <= peer.relayed:
         return 1e-3 * waited if waited > REPEAT_PERIOD else 0.0
-    waited *= 1 + 0.1 * math.sin(robot * 7.0 + network.robot + network.updates)  # out of step
+    waited *= _JITTER[(7 * robot + network.robot + network.updates) % len(_JITTER)]
     if network.now - peer.asked < NEIGHBOUR_AGE:
         return URGENT * waited
     return waited / clamp(peer.distance / (2 * gains.sensing_range), 1.0, 2.0)
 
 
 @kernel
-def _add_news(network: Network, gains: _Gains, beacon: _Beacon) -> bool:
+def _take_most_urgent(network: Network) -> int:
+    """The robot with the greatest of `urges`, which is then cleared; NOBODY if all are zero."""
     best, most = NOBODY, 0.0
     for robot in range(network.known_count):
-        if is_other(network, robot) and network.peers[robot].relayed < network.now:
-            urge = _urge(network, gains, robot)
-            if urge > most:
-                best, most = robot, urge
+        if network.urges[robot] > most:
+            best, most = robot, network.urges[robot]
+    if best != NOBODY:
+        network.urges[best] = 0.0
+    return best
+
+
+@kernel
+def _add_news(network: Network, beacon: _Beacon) -> bool:
+    best = _take_most_urgent(network)
     if best == NOBODY:
         return False
     peer = network.peers[best]
@@ -185,9 +195,10 @@ def gossip(network: Network, gains: _Gains, beacon: _Beacon, room: int) -> int:
     list_links(network)
     if DETAIL_SHARE * room >= _NEWS_SIZE or network.updates % 8 < 2:
         room -= _add_detail(network, gains, beacon, room)
-    while (
-        room >= _NEWS_SIZE and beacon.relay_count < _MAX_NEWS and _add_news(network, gains, beacon)
-    ):
+    for robot in range(network.known_count):
+        is_due = is_other(network, robot) and network.peers[robot].relayed < network.now
+        network.urges[robot] = _urge(network, gains, robot) if is_due else 0.0
+    while room >= _NEWS_SIZE and beacon.relay_count < _MAX_NEWS and _add_news(network, beacon):
         room -= _NEWS_SIZE
     while beacon.detail_count < _MAX_DETAILS:
         size = _add_detail(network, gains, beacon, room)

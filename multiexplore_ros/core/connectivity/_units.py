@@ -13,6 +13,7 @@ from multiexplore_ros.core.vectors import Vec, clamp, scale, vec
 
 CELLS_PER_RANGE = 128  # so the grid wraps round at twice the length of the longest chain
 _LEAST_LENGTH, _RATIO = 0.004, 1.035  # of the logarithmic scale, which ends at 25 m
+_LENGTHS = np.array([0.0, *(_LEAST_LENGTH * math.exp(k * math.log(_RATIO)) for k in range(1, 256))])
 
 
 @kernel
@@ -67,4 +68,4 @@ def level_of(length: float) -> int:
 
 @kernel
 def length_of(level: int) -> float:
-    return _LEAST_LENGTH * math.exp(level * math.log(_RATIO)) if level else 0.0
+    return float(_LENGTHS[level])

@@ -13,7 +13,7 @@ import numpy as np
 
 from multiexplore_ros.core.planning.astar import NoPath
 from multiexplore_ros.core.planning.journey import Chart, Journey
-from multiexplore_ros.core.planning.members import _showing, teammates
+from multiexplore_ros.core.planning.members import _count_showing, _landing, _showing, teammates
 from multiexplore_ros.core.planning.queue import TargetQueue
 from multiexplore_ros.core.planning.targets import Target, TargetState
 from multiexplore_ros.core.team import Errand, Mode, Sign
@@ -74,11 +74,11 @@ class Homing:
     def _think(self, dt: float, chart: Chart, situation: Situation, busy: bool) -> None:
         signs, home = int(Sign.BUSY * busy), situation.home
         calm = situation.errand == Errand.WORK and situation.endurance == math.inf
-        if calm and self.signs == signs and not len(_showing(situation.members, _STIRRING)):
+        if calm and self.signs == signs and not _count_showing(situation.members, _STIRRING):
             self.yields = False
             return
         team = teammates(situation, self._robot)
-        self._recalled |= situation.errand == Errand.HOME or len(_showing(team, Sign.RECALLED)) > 0
+        self._recalled |= situation.errand == Errand.HOME or _count_showing(team, Sign.RECALLED) > 0
         self._note_idleness(dt, situation, team, busy)
         self.homeward = self._recalled or self._idle > IDLE_TIME
         if home is not None and not self._fixed:
@@ -89,12 +89,14 @@ class Homing:
             signs |= self._go_home(dt, chart, situation, team)
         else:
             self._stay()
-        self.yields = self.leaving or len(_escorted(team)) > 0
+        self.yields = self.leaving or (
+            _count_showing(team, Sign.LEAVING) > 0 and len(_escorted(team)) > 0
+        )
         self.signs = signs | Sign.RECALLED * self._recalled
 
     def _note_idleness(self, dt: float, situation: Situation, team: Records, busy: bool) -> None:
         """Only news from after all seemed idle shows that no target was changing hands."""
-        if busy or situation.errand != Errand.FINISH or len(_showing(team, Sign.BUSY)):
+        if busy or situation.errand != Errand.FINISH or _count_showing(team, Sign.BUSY):
             self._idle = 0.0
         elif situation.mode == Mode.MISSION and (self.homeward or not situation.missing):
             self._idle += dt
@@ -105,11 +107,10 @@ class Homing:
 
     def _go_home(self, dt: float, chart: Chart, situation: Situation, team: Records) -> int:
         there = self._fixed or self._approach(dt, chart, situation)
-        members = situation.members
-        others = members[(members["mode"] == Mode.LANDING) & (members["age"] < HANDOVER_TIME)]
-        broken_up = (others["flags"] & (Sign.AT_HOME | Sign.LEAVING) == Sign.AT_HOME).any()
+        flags = _landing(situation.members, HANDOVER_TIME)["flags"].tolist()
+        broken_up = any(each & (Sign.AT_HOME | Sign.LEAVING) == Sign.AT_HOME for each in flags)
         gathered = (
-            there and not situation.missing and len(_showing(team, Sign.AT_HOME)) == len(team)
+            there and not situation.missing and _count_showing(team, Sign.AT_HOME) == len(team)
         )
         return Sign.HOMING | Sign.AT_HOME * there | Sign.READY * bool(gathered or broken_up)
 
@@ -215,6 +216,8 @@ def _is_near(chart: Chart, situation: Situation, home: Vec, share: float) -> boo
 def _taken_by(situation: Situation, home: Vec) -> float:
     """The berth of a robot that may yet come down on the pad, or 0. That ends by itself."""
     members = situation.members
-    aloft = members[(members["berth"] > 0) & (members["flags"] & Sign.DOWN == 0)]
+    if not np.count_nonzero(members["berth"]):
+        return 0.0
+    aloft = members[(members["berth"] > 0) & (members["flags"] & int(Sign.DOWN) == 0)]
     gaps = np.linalg.norm(aloft["position"][:, :2] - home[:2], axis=1)
     return float(aloft["berth"][gaps < aloft["berth"] + situation.margin].max(initial=0.0))

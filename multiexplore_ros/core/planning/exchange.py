@@ -53,12 +53,12 @@ class Exchange:
                 return self._drop("duplicate")
             self._boots[sender] = boot
         self._heard_at[sender] = now
-        if (
+        if (  # the usual case: it says what this robot knows, or lacks some of the votes
             term == election.term
             and holder == election.holder
             and bid == election.bid
             and bidder == election.bidder
-            and voters == election.voters
+            and voters | election.voters == election.voters
             and ballot.open == election.open
             and offer is None
         ):

@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from multiexplore_ros.core.vectors import Records, Vec
 
 _MOST_SPHERES = 12  # for one column
+# Plain numbers: NumPy takes eight times as long to compare with a member of an enum.
+_PRESENT, _GONE = int(Presence.PRESENT), int(Presence.GONE)
+_LANDING, _PASSIVE = int(Mode.LANDING), int(Mode.PASSIVE)
 
 
 def robots_in(mask: int) -> list[int]:
@@ -32,7 +35,7 @@ def places_by_robot(members: Records) -> dict[int, Vec]:
 def teammates(situation: Situation, robot: int) -> Records:
     """The present members, other than this robot."""
     members = situation.members
-    return members[(members["presence"] == Presence.PRESENT) & (members["robot"] != robot)]
+    return members.compress((members["presence"] == _PRESENT) & (members["robot"] != robot))
 
 
 def in_role(members: Records, *roles: Role) -> Records:
@@ -43,34 +46,44 @@ def in_role(members: Records, *roles: Role) -> Records:
 def silent(situation: Situation) -> Records:
     """Members that fell silent in flight, and may still be in the air."""
     members = situation.members
-    was_flying = (members["mode"] != Mode.LANDING) & (members["mode"] != Mode.PASSIVE)
-    unheard = (members["presence"] != Presence.PRESENT) & (members["age"] >= MISSING_AGE)
-    return members[unheard & was_flying]
+    was_flying = (members["mode"] != _LANDING) & (members["mode"] != _PASSIVE)
+    unheard = (members["presence"] != _PRESENT) & (members["age"] >= MISSING_AGE)
+    return members.compress(unheard & was_flying)
 
 
 def hears_nobody(situation: Situation, robot: int) -> bool:
     """Whether all other members are silent, and not because they have all landed."""
     if situation.present != 1 << robot:
         return False
-    others = situation.members[situation.members["robot"] != robot]
-    return len(silent(situation)) > 0 and not (others["age"] < MISSING_AGE).any()
+    members = situation.members
+    heard = (members["age"] < MISSING_AGE) & (members["robot"] != robot)
+    return not np.count_nonzero(heard) and len(silent(situation)) > 0
 
 
 def stations(situation: Situation) -> list[Vec]:
     """Where the team's fixed members are."""
     members = situation.members
-    return places(members[members["fixed"] & (members["presence"] != Presence.GONE)])
+    return places(members.compress(members["fixed"] & (members["presence"] != _GONE)))
 
 
 def count_flyers(situation: Situation) -> int:
     """How many mobile robots the team still counts on."""
     members = situation.members
-    return int((~members["fixed"] & (members["presence"] != Presence.GONE)).sum())
+    return int((~members["fixed"] & (members["presence"] != _GONE)).sum())
 
 
 def _showing(members: Records, sign: int) -> Records:
     """Those that show any of these signs."""
-    return members[members["flags"] & int(sign) != 0]
+    return members.compress(members["flags"] & int(sign))
+
+
+def _count_showing(members: Records, sign: int) -> int:
+    return int(np.count_nonzero(members["flags"] & int(sign)))
+
+
+def _landing(members: Records, within: float) -> Records:
+    """Those that were landing at most `within` s ago."""
+    return members.compress((members["mode"] == _LANDING) & (members["age"] < within))
 
 
 def _keep_outs(situation: Situation, least: float, floor: float) -> list[tuple[Vec, float]]:

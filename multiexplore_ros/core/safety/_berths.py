@@ -286,8 +286,8 @@ def map_berths(
                 + norm(vec(peer.velocity)) * min(silence, 1.0) / 2
             )
             _outline(gains, berth, peer, gains.filter_lag, gains.separation + drift)
-        elif peer.place[2] > me.place[2] and has_leaning_plane(pacts.parties[robot]):
-            if silence > QUIET_TIME or peer.mode == Mode.LANDING:
+        elif silence > QUIET_TIME or peer.mode == Mode.LANDING:
+            if peer.place[2] > me.place[2] and has_leaning_plane(pacts.parties[robot]):
                 _outline(gains, berth, peer, gains.filter_lag, 1.1 * gains.separation)
         berth.keep = berth.radius + pair_margin(mine, LEVEL)
         berth.snug = min(berth.snug, berth.keep)
@@ -355,7 +355,7 @@ def _way_out(gains: _Gains, limits: Limits, berth: Berth, me: Flyer, nearest: Ve
         way = (cos * nearest[0] - sin * nearest[1], sin * nearest[0] + cos * nearest[1], 0.0)
         way = vec(berth.way) if k == WAYS and norm(vec(berth.way)) > 0 else way
         length = _beyond(berth, me, way)
-        cost = length + 10 * overstep(gains, limits, add_scaled(me.stop, way, length))
+        cost = length + 10 * overstep(limits, add_scaled(me.stop, way, length))
         cost -= 0.2 * berth.radius * (k == WAYS)
         if cost < least:
             best, least = way, cost

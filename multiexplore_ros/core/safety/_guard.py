@@ -23,9 +23,9 @@ from multiexplore_ros.core.vectors import (
     dot,
     limit,
     norm,
-    scale,
     store,
     sub,
+    unit,
     vec,
 )
 
@@ -36,6 +36,7 @@ PASSES = 4
 INSET = 2e-5  # m inside a limit at which a step aims, so that rounding cannot carry it out
 RECOVERY_GAIN, LEAST_RECOVERY = 3.0, 0.05  # 1/s and m/s, back into a limit that has moved
 STOP, COAST, NEAR, FAR = range(4)
+_Times = tuple[float, float, float, float]  # s of its velocity by which each of those lies ahead
 
 
 class Limit:
@@ -99,12 +100,10 @@ def most_time(gains: _Gains, speed: float) -> float:
 
 
 @kernel
-def _time_ahead(gains: _Gains, holds: int, speed: float) -> float:
-    if holds == STOP:
-        return stop_time(gains, speed)
-    if holds == COAST:
-        return coast_time(gains, speed)
-    return least_time(gains, speed) if holds == NEAR else most_time(gains, speed)
+def _times_ahead(gains: _Gains, velocity: Vec) -> _Times:
+    speed = norm(velocity)
+    stop, coast = stop_time(gains, speed), coast_time(gains, speed)
+    return stop, coast, least_time(gains, speed), most_time(gains, speed)
 
 
 @kernel
@@ -169,33 +168,35 @@ def add_capsule(limits: Limits, a: Vec, b: Vec, radius: float, holds: int = STOP
 
 
 @kernel
-def _excess(gains: _Gains, item: Limit, point: Vec, velocity: Vec) -> tuple[float, Vec, float]:
-    """How far outside a limit the stop point is, in which direction, and how many seconds ahead."""
-    time = _time_ahead(gains, item.holds, norm(velocity))
-    stop = add_scaled(point, velocity, time)
-    if not item.round:
-        return dot(vec(item.a), stop) - item.size, vec(item.a), time
-    offset = from_segment(stop, vec(item.a), vec(item.b))
-    length = norm(offset)
-    return length - item.size, scale(offset, 1 / max(length, TINY)), time
+def _excess(item: Limit, place: Vec) -> float:
+    """How far outside a limit a place is."""
+    if item.round:
+        return norm(from_segment(place, vec(item.a), vec(item.b))) - item.size
+    return dot(vec(item.a), place) - item.size
 
 
 @kernel
-def overstep(gains: _Gains, limits: Limits, place: Vec) -> float:
+def _outward(item: Limit, place: Vec) -> Vec:
+    return unit(from_segment(place, vec(item.a), vec(item.b))) if item.round else vec(item.a)
+
+
+@kernel
+def overstep(limits: Limits, place: Vec) -> float:
     """The most by which a place is outside any limit."""
     most = 0.0
     for k in range(limits.count):
-        most = max(most, _excess(gains, limits.items[k], place, ZERO)[0])
+        most = max(most, _excess(limits.items[k], place))
     return most
 
 
 @kernel
 def _is_safe(gains: _Gains, limits: Limits, point: Vec, velocity: Vec, strict: bool) -> bool:
     """Whether a tick at this velocity leaves the stop point inside, or else no further outside."""
-    moved = add_scaled(point, velocity, TICK)
+    moved, times = add_scaled(point, velocity, TICK), _times_ahead(gains, velocity)
     for k in range(limits.count):
         item = limits.items[k]
-        if _excess(gains, item, moved, velocity)[0] > (0.0 if strict else item.owed):
+        stop = add_scaled(moved, velocity, times[item.holds])
+        if _excess(item, stop) > (0.0 if strict else item.owed):
             return False
     return True
 
@@ -203,20 +204,23 @@ def _is_safe(gains: _Gains, limits: Limits, point: Vec, velocity: Vec, strict: b
 @kernel
 def _project(gains: _Gains, limits: Limits, point: Vec, wanted: Vec, recover: bool) -> Vec:
     """A velocity near `wanted` that slides along the limits, and perhaps wins back what is owed."""
+    times = _times_ahead(gains, wanted)
     for _ in range(PASSES):
         changed = False
         for k in range(limits.count):
             item = limits.items[k]
-            excess, normal, time = _excess(gains, item, add_scaled(point, wanted, TICK), wanted)
-            aim = item.owed
+            time, aim = times[item.holds], item.owed
+            stop = add_scaled(add_scaled(point, wanted, TICK), wanted, time)
+            excess = _excess(item, stop)
             if recover and aim > 0:
                 aim -= TICK * min(LEAST_RECOVERY + RECOVERY_GAIN * aim, limits.recovery_speed)
             if excess > aim - INSET / 2:
+                normal = _outward(item, stop)
                 slope = time + dot(normal, wanted) ** 2 / max(
                     2 * gains.braking * norm(wanted), TINY
                 )
                 wanted = add_scaled(wanted, normal, (aim - INSET - excess) / (slope + TICK))
-                changed = True
+                changed, times = True, _times_ahead(gains, wanted)
         if not changed:
             break
     return limit((0.0, 0.0, wanted[2]) if limits.upright else wanted, limits.speed)
@@ -236,12 +240,12 @@ def guarded(
     if now - limits.made <= STALE_UPDATE and limits.speed > 0 and not must_brake:
         wanted = (0.0, 0.0, wanted[2]) if limits.upright else wanted
         wanted = _toward(gains, velocity, limit(wanted, limits.wish_speed))
-        if _is_safe(gains, limits, point, wanted, True):
+        if limits.count == 0 or _is_safe(gains, limits, point, wanted, True):
             return wanted
-        owes = False
+        owes, times = False, _times_ahead(gains, velocity)
         for k in range(limits.count):
             item = limits.items[k]
-            item.owed = max(_excess(gains, item, point, velocity)[0], 0.0)
+            item.owed = max(_excess(item, add_scaled(point, velocity, times[item.holds])), 0.0)
             owes |= item.owed > 0
         for attempt in range(0 if owes else 1, 2):
             step = _toward(gains, velocity, _project(gains, limits, point, wanted, attempt == 0))

@@ -107,12 +107,17 @@ def measure(gains: _Gains, tracking: Tracking, setpoint: Floats, steered: bool) 
 
 
 @kernel
+def keeping_up(gains: _Gains, error: float) -> float:
+    """The share of its speed that a point keeps while its vehicle is `error` m behind."""
+    return 1 - smooth_step(error, gains.max_tracking_error / 2, gains.max_tracking_error)
+
+
+@kernel
 def speed_ceiling(gains: _Gains, tracking: Tracking) -> float:
     """Leave a vehicle that tracks loosely room to catch up, and wait for one that is far behind."""
     overshoot = max(
         CATCH_UP_RATE * tracking.peak_error, SWING_ALLOWANCE * tracking.peak_velocity_error
     )
     spare = SPEED_LIMIT_FACTOR * gains.cruise_speed - overshoot
-    most = gains.max_tracking_error
-    lagging = smooth_step(tracking.error, most / 2, most)
-    return clamp(spare, CREEP_SHARE * gains.top_speed, gains.top_speed) * (1 - lagging)
+    speed = clamp(spare, CREEP_SHARE * gains.top_speed, gains.top_speed)
+    return speed * keeping_up(gains, tracking.error)
