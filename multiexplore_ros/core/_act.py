@@ -7,7 +7,12 @@ import math
 from multiexplore_ros.core._state import State
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._network import flies_with_team, shows
-from multiexplore_ros.core.connectivity._outbox import LEAST_GOSSIP, gossip, open_beacon
+from multiexplore_ros.core.connectivity._outbox import (
+    LEAST_GOSSIP,
+    extra_gossip,
+    gossip,
+    open_beacon,
+)
 from multiexplore_ros.core.connectivity._plain import spell_out
 from multiexplore_ros.core.connectivity.beacon import _BUDGET, _Beacon
 from multiexplore_ros.core.policies._passing import give_way
@@ -97,7 +102,8 @@ def _compose(state: State, obstacles: Obstacles, me: Flyer, beacon: _Beacon) -> 
     room = send_links(network, gains, obstacles, pacts, me, beacon, room - for_walls)
     room = pass_letters_on(network, pacts, beacon, room)
     room = send_walls(network, gains, pacts, me, beacon, room + for_walls)
-    return _BUDGET - gossip(network, gains, beacon, room + LEAST_GOSSIP)
+    extra = extra_gossip(network)
+    return _BUDGET + extra - gossip(network, gains, beacon, room + LEAST_GOSSIP + extra)
 
 
 @kernel

@@ -25,7 +25,9 @@ from multiexplore_ros.core.connectivity.beacon import (
     _MAX_DETAILS,
     _MAX_ECHOES,
     _MAX_NEWS,
+    _MOST_EXTRA,
     _NEWS_SIZE,
+    _SMALL_TEAM,
     LINKS_PER_NEWS,
     _Beacon,
 )
@@ -34,11 +36,18 @@ from multiexplore_ros.core.team import NOBODY, PROTOCOL_VERSION
 from multiexplore_ros.core.vectors import clamp, store, vec
 
 LEAST_GOSSIP = 3 * _NEWS_SIZE  # bytes that letters leave for it
+EXTRA_PER_ROBOT = 7  # bytes
 DETAIL_SHARE = 0.22  # of the bytes for gossip
 URGENT = 3.0  # how much sooner news goes out that a neighbour has asked for
 REPEAT_PERIOD = 2.0  # s, for news that has not changed: a restarted robot needs it too
 _JITTER = 1 + 0.1 * np.sin(np.arange(256))  # keeps neighbours from relaying in step
 OWN_DETAIL = 4.0  # how much more often a robot sends its own detail than another's
+
+
+@kernel
+def extra_gossip(network: Network) -> int:
+    """Bytes beyond the budget. Without them, news in a large team is too rare to show who lives."""
+    return min(max(network.team_size - _SMALL_TEAM, 0) * EXTRA_PER_ROBOT, _MOST_EXTRA)
 
 
 @kernel

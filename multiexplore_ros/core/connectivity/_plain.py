@@ -5,7 +5,7 @@ from __future__ import annotations
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._inbox import sequence_now
 from multiexplore_ros.core.connectivity._network import Network, shows
-from multiexplore_ros.core.connectivity.beacon import _Beacon, _PlainNews
+from multiexplore_ros.core.connectivity.beacon import NEWS_PER_BEACON, _Beacon, _PlainNews
 from multiexplore_ros.core.safety._margins import level_margin, margin_of
 from multiexplore_ros.core.team import NOBODY, Sign
 from multiexplore_ros.core.vectors import Vec, clamp, store, vec
@@ -55,7 +55,7 @@ def spell_out(network: Network, vehicle: Vec, beacon: _Beacon) -> None:
         beacon.held[byte] = 0
     for robot in range(network.known_count):
         beacon.held[robot >> 3] |= network.peers[robot].held << (robot & 7)
-    beacon.news_count = 1 + beacon.relay_count
+    beacon.news_count = min(1 + beacon.relay_count, NEWS_PER_BEACON)
     _spell_news(network, network.robot, beacon.news[0])
-    for k in range(beacon.relay_count):
+    for k in range(beacon.news_count - 1):
         _spell_news(network, int(beacon.relays[k].robot), beacon.news[1 + k])

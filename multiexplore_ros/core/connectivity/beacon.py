@@ -1,4 +1,4 @@
-"""The one message that controllers exchange. It never exceeds _BUDGET, however large the team.
+"""The one message that controllers exchange. It fits one datagram, however large the team.
 
 A record begins with the packet, which goes on the wire with each list cut to its count. The rest
 says the same in plain units, for the program that calls `Controller.update`.
@@ -27,9 +27,10 @@ from multiexplore_ros.core.team import MAX_ROBOTS
 NEWS_PER_BEACON = 14
 LINKS_PER_NEWS = 12
 
-_BUDGET = 380  # bytes
+_BUDGET = 380  # bytes, in a team of up to _SMALL_TEAM
+_SMALL_TEAM, _MOST_EXTRA = 50, 800  # a larger team adds bytes for news, up to this many
 _MAX_FACES = 8
-_MAX_ECHOES, _MAX_NEWS, _MAX_DETAILS = 6, 12, 6
+_MAX_ECHOES, _MAX_NEWS, _MAX_DETAILS = 6, 44, 6
 _MAX_ANSWERS, _MAX_WALLS, _MAX_REGIONS = 24, 14, 4
 
 
@@ -184,7 +185,7 @@ class _Beacon(_Packet):
     echo_robot: Id
     news_count: Byte
     held: Annotated[Array, U8, MAX_ROBOTS // 8]  # bit set of the links that the sender protects
-    news: Annotated[list[_PlainNews], NEWS_PER_BEACON]  # the sender's own, then those of `relays`
+    news: Annotated[list[_PlainNews], NEWS_PER_BEACON]  # the sender's own, then the first `relays`
 
 
 BEACON = dtype_of(_Beacon)
