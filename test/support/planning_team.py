@@ -44,6 +44,8 @@ class Team:
         self.positions = [tuple(map(float, start)) for start in starts]
         self.modes = [Mode.MISSION for _ in starts]
         self.margin = 0.08
+        self.lag = 0  # updates by which a vehicle trails its point
+        self._tracks = []
         self.frozen = set()
         self.dead = set()
         self.last_seen = {}
@@ -103,6 +105,7 @@ class Team:
     def step(self):
         self.now += UPDATE_PERIOD
         self.steps += 1
+        self._tracks = [*self._tracks, list(self.positions)][-self.lag - 1 :]
         while self._air and self._air[0][0] <= self.now:
             _, _, receiver, ballot = heapq.heappop(self._air)
             self.planners[receiver].receive(self.clock(receiver), ballot)
@@ -141,8 +144,17 @@ class Team:
             for state in (Presence.PRESENT, Presence.MISSING)
         )
         here, piloted = self.positions[observer], observer in self.piloted
+        vehicle = self._tracks[0][observer] if self.lag else here
         return Situation(
-            self.modes[observer], here, here, self.margin, piloted, True, present, missing, members
+            self.modes[observer],
+            here,
+            vehicle,
+            self.margin,
+            piloted,
+            True,
+            present,
+            missing,
+            members,
         )
 
     def _members(self):

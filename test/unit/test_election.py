@@ -72,6 +72,27 @@ def test_hand_over_takes_little_more_than_the_hops():
     assert team.run_until(lambda: team.role(5) == Role.PRIME_TRAVELER) < 0.4
 
 
+def test_the_successor_is_prime_by_the_time_that_a_lagging_vehicle_arrives():
+    team = Team(row(6))
+    team.hears, team.lag = chain, 12
+    north(team, 0, 10)
+    north(team, 5, 20)
+    team.run_until(lambda: team.role(0) == Role.ANCHOR)
+    assert team.role(5) == Role.PRIME_TRAVELER
+    assert math.dist(team.situation(0).vehicle, (0, 10, 5)) < team.parameters.target_radius
+    team.finish()
+    assert (team.primes, team.most_primes) == ([0, 5], 1)
+
+
+def test_a_prime_without_a_successor_keeps_the_role_until_it_arrives():
+    team = Team(row(3))
+    team.lag = 12
+    north(team, 0, 10)
+    team.run_until(lambda: team.role(0) == Role.PRIME_TRAVELER)
+    team.run_until(lambda: team.role(0) != Role.PRIME_TRAVELER)
+    assert team.role(0) == Role.ANCHOR
+
+
 @pytest.mark.parametrize(("policy", "winner"), [("paper", 0), ("default", 1)])
 def test_only_the_default_policy_weighs_the_other_targets(policy, winner):
     team = Team(row(4), policy=policy, election_spread_weight=1.0)
@@ -108,7 +129,7 @@ def test_one_prime_and_the_right_one_on_a_bad_radio(seed):
 
 def churn(seed):
     team = Team(row(5), seed=seed, loss=0.6, delay=1.5, election_timeout=1.0)
-    chance = team.random
+    chance, team.lag = team.random, 8 * (seed % 2)
     for boot in range(1, 40):
         robot = chance.choice(team.robots)
         action, now = chance.random(), team.clock(robot)

@@ -47,6 +47,10 @@ class Election:
         """How long before its arrival, in s, a prime must open the election to have all votes."""
         return min(_LEAST_NOTICE + 1.5 * self._vote_duration, self._timeout)
 
+    def is_decided(self, present: int) -> bool:
+        """Whether there is a bid, and every robot that is present has had its say."""
+        return self.bidder != NOBODY and not present & ~self.voters
+
     def is_news(self, ballot: Ballot) -> bool:
         """Whether `merge` would change anything."""
         if ballot.term != self.term:

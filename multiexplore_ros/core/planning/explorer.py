@@ -186,6 +186,8 @@ class Explorer:
             self._step_down()
         elif self._election.won and (self._election.open or self._is_arriving(visit)):
             self._election.invite(now)
+            if visit.is_all_but_there(situation) and self._election.is_decided(situation.present):
+                self._step_down()  # the news travels while the vehicle catches up
         if visit.recovery.stuck and stations(situation):
             self._reject(visit.entry, f"the relay chain cannot reach it: {visit.recovery.stuck}")
 
@@ -208,7 +210,8 @@ class Explorer:
         travels = not visit.anchored if visit else self.survey.journey is not None
         is_candidate = travels and situation.mode == Mode.MISSION and not self.regroup.stuck
         if election.open:
-            if is_candidate and not election.won and not election.has_bid:
+            arrives = visit is not None and visit.is_all_but_there(situation)
+            if is_candidate and not (election.won or election.has_bid or arrives):
                 election.vote(now, self._bid(situation, visit))
             elif visit or self._queue.head is None or situation.mode != Mode.HOLD:
                 election.vote(now)  # else the mission is about to start, and this robot will bid

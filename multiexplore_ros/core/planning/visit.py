@@ -56,20 +56,24 @@ class Visit:
                 return round(math.atan2(y, x) / _HEADING_STEP) * _HEADING_STEP
         return math.nan if target.heading is None else math.radians(target.heading)
 
+    def is_all_but_there(self, situation: Situation) -> bool:
+        """Whether the point is well inside the ball. The vehicle follows by the filter's lag."""
+        radius = arrival_radius(self._parameters, situation.margin)
+        return math.dist(situation.point, self.journey.goal) < radius
+
     def has_arrived(self, situation: Situation) -> bool:
-        """Whether the vehicle and the point that it follows are both well inside the ball."""
-        goal, radius = self.journey.goal, arrival_radius(self._parameters, situation.margin)
-        return (
-            math.dist(situation.vehicle, goal) < radius
-            and math.dist(situation.point, goal) < radius
-        )
+        """Whether the vehicle has followed the point into the ball, so that the dwell can begin."""
+        return self.is_all_but_there(situation) and self._is_inside(situation)
 
     def dwell(self, dt: float, situation: Situation) -> None:
         """Count dt seconds at anchor. The dwell starts again if the vehicle leaves the ball."""
-        # An operator may use the whole ball; the guard then keeps the margin.
-        radius = self._parameters.target_radius
-        radius -= 0.0 if situation.piloted else min(situation.margin, radius / 2)
-        inside = math.dist(situation.vehicle, self.journey.goal) < radius
+        inside = self._is_inside(situation)
         self._dwelt = self._dwelt + dt if inside and self._was_inside else 0.0
         self._adrift = 0.0 if inside or situation.piloted else self._adrift + dt
         self._was_inside = inside
+
+    def _is_inside(self, situation: Situation) -> bool:
+        # An operator may use the whole ball; the guard then keeps the margin.
+        radius = self._parameters.target_radius
+        radius -= 0.0 if situation.piloted else min(situation.margin, radius / 2)
+        return math.dist(situation.vehicle, self.journey.goal) < radius

@@ -41,6 +41,8 @@ _RECRUIT_GAIN = 1.5  # 1/s
 _RENEWAL_DELAY = 0.1  # s
 _TAUT, _LINK_STRENGTH = 0.85, 0.3
 _MOST_CONNECTIVITY = 0.3  # of the force that holds a robot at cruise speed
+_BRISKNESS = 1.5  # times k_v + B: how fast a robot takes up the velocity that it wishes
+_YIELD_SPEED, _YIELDING_ANCHOR = 0.2, 0.2  # of the cruise speed, and of f_anchor
 _SIDESTEP, _SWERVE = 0.6, 0.8  # of the cruise speed
 _SMALL_TEAM = 5  # robots, of which two losses can leave nothing but lone ones
 _CLOSE_LENGTH = 0.45  # of the usable range: a chain of such links survives the loss of any robot
@@ -171,6 +173,13 @@ def _swerve(scene: Scene, wish: Vec) -> Vec:
 
 
 @kernel
+def _anchor_share(scene: Scene, wish: Vec) -> float:
+    """An anchor makes for its target unless the team needs it elsewhere in its ball."""
+    needed = min(norm(wish) / (_YIELD_SPEED * scene.gains.cruise_speed), 1.0)
+    return _BRISKNESS * (1 - needed) + _YIELDING_ANCHOR * needed
+
+
+@kernel
 def _wish(scenes: list[Scene], obstacles: Obstacles) -> tuple[Vec, Vec, float, float, float, float]:
     """The fields of a Wish. Secondaries yield to their parents and by rank, and not by ρ."""
     scene = scenes[0]
@@ -189,11 +198,13 @@ def _wish(scenes: list[Scene], obstacles: Obstacles) -> tuple[Vec, Vec, float, f
     most = _MOST_CONNECTIVITY * gains.velocity_gain * gains.cruise_speed
     force = limit(vec(scene.connectivity), most)
     if gains.guard:
-        force = add(force, barriers(scene, obstacles, _TAUT, _LINK_STRENGTH, True))
+        soft = barriers(scene, obstacles, _TAUT, _LINK_STRENGTH, True)
+        force = add_scaled(force, soft, _BRISKNESS)
+    drag = _BRISKNESS * gains.velocity_gain
     if not scene.has_path:
-        return velocity, force, gains.velocity_gain, 0.0, 1.0, demand
+        return velocity, force, drag, 0.0, _anchor_share(scene, velocity), demand
     # The tick adds f_travel, which brings `own` and k_v with it.
     force = add_scaled(
         add_scaled(force, own, -gains.velocity_gain), velocity, gains.path_velocity_gain
     )
-    return velocity, force, gains.damping, 1.0, 1.0, demand
+    return velocity, force, drag - gains.path_velocity_gain, 1.0, 1.0, demand
