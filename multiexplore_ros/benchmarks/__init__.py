@@ -15,7 +15,8 @@ BENCHMARKS = {
     "maps": "loading an OctoMap, and A* against SciPy's Dijkstra",
     "sites": "converting a point cloud, against one with a tenth of its points",
     "mapping": "a scan against pyoctomap, an exploring team, and ten times the site",
-    "scale": "100 robots against 35",
+    "scale": "250 robots against 35",
+    "policies": "the default policy without each of its parts, and tuned baselines",
     "memory": "a long mission against a short one",
 }
 

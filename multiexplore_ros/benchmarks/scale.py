@@ -1,4 +1,4 @@
-"""The same mission in empty space with 35 robots and with 100."""
+"""The same mission in empty space with 35 robots and with 250."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from multiexplore_ros.benchmarks.sim import measure_cost
 from multiexplore_ros.formats.scenario import parse_scenario
 from multiexplore_ros.sim.layouts import layout
 
-SIZES = (35, 100)
+SIZES = (35, 250)
 
 
 def run(inputs: Inputs) -> Iterator[Figure]:
@@ -23,4 +23,4 @@ def run(inputs: Inputs) -> Iterator[Figure]:
         yield Figure(f"{size} robots: violations", summary.violation_count, at_most=0)
         yield Figure(f"{size} robots: CPU per robot and simulated second", costs[-1], "ms")
     name = f"cost per robot, {SIZES[1]} against {SIZES[0]}"
-    yield Figure(name, costs[1] / costs[0], "×", at_most=2)
+    yield Figure(name, costs[1] / costs[0], "×", at_most=1.5)

@@ -48,9 +48,15 @@ _SMALL_TEAM = 5  # robots, of which two losses can leave nothing but lone ones
 _CLOSE_LENGTH = 0.45  # of the usable range: a chain of such links survives the loss of any robot
 
 
+# Its parts, which `multiexplore benchmark policies` leaves out in turn.
+_FOLLOWING, _RELAYING, _PASSING, _BARRIERS, _BRISK, _YIELDING = (1 << k for k in range(6))
+
+
 class DefaultPolicy(Policy):
+    _without = 0
+
     def wish(self, view: View) -> Wish:
-        return Wish._make(_wish(view._scene, view.world.obstacles))
+        return Wish._make(_wish(view._scene, view.world.obstacles, self._without))
 
 
 @kernel
@@ -173,22 +179,28 @@ def _swerve(scene: Scene, wish: Vec) -> Vec:
 
 
 @kernel
-def _anchor_share(scene: Scene, wish: Vec) -> float:
+def _anchor_share(scene: Scene, wish: Vec, briskness: float) -> float:
     """An anchor makes for its target unless the team needs it elsewhere in its ball."""
     needed = min(norm(wish) / (_YIELD_SPEED * scene.gains.cruise_speed), 1.0)
-    return _BRISKNESS * (1 - needed) + _YIELDING_ANCHOR * needed
+    return briskness * (1 - needed) + _YIELDING_ANCHOR * needed
 
 
 @kernel
-def _wish(scenes: list[Scene], obstacles: Obstacles) -> tuple[Vec, Vec, float, float, float, float]:
+def _wish(
+    scenes: list[Scene], obstacles: Obstacles, without: int
+) -> tuple[Vec, Vec, float, float, float, float]:
     """The fields of a Wish. Secondaries yield to their parents and by rank, and not by ρ."""
     scene = scenes[0]
     gains, own = scene.gains, vec(scene.travel)
     wish, asked = own, 1.0 * scene.has_task
-    if not (scene.has_task or scene.anchored):
+    if not (scene.has_task or scene.anchored or without & _RELAYING):
         wish, asked = _make_room(scene)
     free = wish if scene.has_task or scene.anchored else _sidestep(scene, wish)
-    followed = give_way(scene, _follow_parent(scene, obstacles, _swerve(scene, free)))
+    followed = _swerve(scene, free)
+    if not without & _FOLLOWING:
+        followed = _follow_parent(scene, obstacles, followed)
+    if not without & _PASSING:
+        followed = give_way(scene, followed)
     demand = _tautness(scene) if scene.anchored or scene.fixed else 0.0
     if asked > 0 and norm(wish) > 0:
         denied = norm(wish) - dot(followed, unit(wish))
@@ -197,12 +209,14 @@ def _wish(scenes: list[Scene], obstacles: Obstacles) -> tuple[Vec, Vec, float, f
     velocity = limit(followed, gains.top_speed)
     most = _MOST_CONNECTIVITY * gains.velocity_gain * gains.cruise_speed
     force = limit(vec(scene.connectivity), most)
-    if gains.guard:
+    briskness = 1.0 if without & _BRISK else _BRISKNESS
+    if gains.guard and not without & _BARRIERS:
         soft = barriers(scene, obstacles, _TAUT, _LINK_STRENGTH, True)
-        force = add_scaled(force, soft, _BRISKNESS)
-    drag = _BRISKNESS * gains.velocity_gain
+        force = add_scaled(force, soft, briskness)
+    drag = briskness * gains.velocity_gain
     if not scene.has_path:
-        return velocity, force, drag, 0.0, _anchor_share(scene, velocity), demand
+        anchor = _anchor_share(scene, ZERO if without & _YIELDING else velocity, briskness)
+        return velocity, force, drag, 0.0, anchor, demand
     # The tick adds f_travel, which brings `own` and k_v with it.
     force = add_scaled(
         add_scaled(force, own, -gains.velocity_gain), velocity, gains.path_velocity_gain
