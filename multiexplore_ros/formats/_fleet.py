@@ -31,6 +31,7 @@ from multiexplore_ros.vehicles.station import Station
 _COAST_TIMES = {"ideal": 0.45, "crazyflie": 0.6, "crazyswarm2": 0.6}
 _LONGEST_COAST = 1.0
 MAPPER_TIMEOUT = 3.0  # s
+_NO_OUTLOOK, _MISSION = Outlook(), Mode.MISSION  # made once: they are on the path of every update
 _OWN_AFFAIR = ("policy", "coast_time")  # robots may differ in these
 _PARTS = (
     "other parameters",
@@ -64,7 +65,7 @@ class Avionics:
                 controller, vehicle, identity.robot, starts, scenario.parameters, flight, self.world
             )
             self.supervisor.objections = self._objections
-        self.outlook, self._outlook_at = Outlook(), -math.inf
+        self.outlook, self._outlook_at = _NO_OUTLOOK, -math.inf
         self._yaw = Yaw(vehicle, math.radians(flight.yaw_rate))
         self.supervisor.has_map = not scenario.maps
 
@@ -124,10 +125,11 @@ class Avionics:
             supervisor = self.supervisor
             supervisor.update(now)
             if isinstance(supervisor, Supervisor):
-                supervisor._notice = problem = self.sensor_problem
-                if self._scenario.known:  # the guard would let it fly wherever the map allows
-                    supervisor._blindness = problem.rpartition(";")[0]
-                wanted = controller._heading if controller.mode == Mode.MISSION else math.nan
+                if self.outlook is not _NO_OUTLOOK:
+                    supervisor._notice = problem = self.sensor_problem
+                    if self._scenario.known:  # the guard would let it fly wherever the map allows
+                        supervisor._blindness = problem.rpartition(";")[0]
+                wanted = controller._heading if controller._mode is _MISSION else math.nan
                 self._yaw.update(now, supervisor, wanted, self.outlook.gaze)
 
     def _objections(self) -> list[str]:

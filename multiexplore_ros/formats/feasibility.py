@@ -17,6 +17,7 @@ from multiexplore_ros.formats._sensor_checks import sensor_cautions, sensor_prob
 from multiexplore_ros.formats._world_checks import in_degrees, missing_obstacles
 from multiexplore_ros.formats.scenario import RobotSpec, Scenario, ScheduledTarget
 from multiexplore_ros.formats.yaml_entry import Entry
+from multiexplore_ros.vehicles.pads import _passes, _room, horizontal_distance, pads
 
 MAX_LISTED = 20  # problems in one message
 WALL_FRACTION = 0.25  # of R_o: a line of sight this near an obstacle has a wall in it
@@ -53,6 +54,7 @@ def cautions(scenario: Scenario) -> list[str]:
         *limit_cautions(scenario),
         *sensor_cautions(scenario),
         *_start_problems(scenario, margin),
+        *_pad_cautions(scenario),
     ]
     for entry, scheduled, _ in _targets(scenario):
         if math.isinf(scheduled.target.dwell) and not scheduled.pilot:
@@ -75,6 +77,23 @@ def _map_cautions(scenario: Scenario) -> Iterator[str]:
             f"obstacle_clearance of {least:g} m, which counts from their centres: a robot could "
             "touch a cell, or pass between two"
         )
+
+
+def _pad_cautions(scenario: Scenario) -> Iterator[str]:
+    """One line, for the first robot that others would bar from crossing to its start."""
+    starts, limits = [robot.start for robot in scenario.robots], scenario.parameters
+    least, _ = _room(limits, limits.tracking_margin)
+    for index, (x, y, _) in enumerate(pads(starts, scenario.given_world, limits)):
+        robot, others = scenario.robots[index], starts[:index] + starts[index + 1 :]
+        above, gap = (x, y, robot.start[2]), horizontal_distance((x, y, 0.0), robot.start)
+        if robot.fixed or not gap or all(_passes(robot.start, above, o, least) for o in others):
+            continue
+        yield (
+            f"{scenario.document['robots'][index]['start'].place}: {robot.name} starts above "
+            f"another robot, and its pad is {gap:.1f} m aside, with others in the way: a take-off "
+            "may stall. Spread the starts out, so that each has free ground below it"
+        )
+        return
 
 
 def _start_problems(scenario: Scenario, margin: float) -> Iterator[str]:

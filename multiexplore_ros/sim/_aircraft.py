@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.team import TICK
 from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.core.world.world import World, as_vec
@@ -36,6 +37,8 @@ class Aircraft:
     """
 
     def __init__(self, scenario: Scenario, seed: int, flying: bool) -> None:
+        if seed < 0:
+            raise InputError(f"the seed must be 0 or more, not {seed}")
         robots, conditions = scenario.robots, scenario.conditions
         count, self._clearance = len(robots), scenario.parameters.obstacle_clearance
         self._airframe = airframe = AIRFRAMES[conditions.airframe]

@@ -48,6 +48,8 @@ class Radio:
     ) -> None:
         self._air, self._bitrate = air or Air(settings, count, random), settings.bitrate
         self._odds = _outcome_odds(settings)
+        self._fades = bool(settings.burst)
+        self._is_chancy = bool(self._bitrate) or not set(self._odds) <= {0.0, 1.0}
         self._reach, self._random = REACH * sensing_range, random
         depth = len(self._odds) - 1 + math.ceil(FULL_QUEUE / UPDATE_PERIOD) * bool(self._bitrate)
         self._delays = np.zeros((depth, count, count), np.uint16)  # 0: never
@@ -77,12 +79,14 @@ class Radio:
         air, delays, sending = self._air, self._delays[row], sending & on_air
         air.reach(self._steps)
         self._steps += 1
-        self._random.random(out=self._draws)
+        if self._is_chancy:
+            self._random.random(out=self._draws)
         _scatter(positions, sending, on_air, self._reach, self._odds, self._draws, delays)
         if self._bitrate:
             times = np.where(sending, airtime(np.asarray(sizes, float), self._bitrate), 0.0)
             _queue(positions, self._reach, times, self._draws, air.backlog, delays)
-        delays[air.faded] = 0
+        if self._fades:
+            delays[air.faded] = 0
         return row * len(positions)
 
 

@@ -50,8 +50,6 @@ class Simulation:
         overwrite: bool = False,
         sortie: bool = False,
     ) -> None:
-        if seed < 0:
-            raise InputError(f"the seed must be 0 or more, not {seed}")
         self.scenario = scenario
         self.swarm = Swarm(scenario, seed, flying=not sortie)
         self.mission = Mission(scenario, out, "sim", seed, overwrite, sortie)

@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from multiexplore_ros.vehicles.phases import Command
 
 BALLOT_SIZE = 64  # bytes as a message
-_NO_BEACON = bytes(BEACON.itemsize)
 
 
 class Swarm:
@@ -59,7 +58,9 @@ class Swarm:
             for random in (np.random.default_rng([seed, k]) for k in (1, 2, 11))
         )
         self._beacons = np.zeros(self._beacon_radio.size, BEACON)
-        self._beacon_bytes = self._beacons.view(np.uint8).data  # records copy field by field
+        self._beacon_bytes = self._beacons.view(np.uint8).reshape(-1, BEACON.itemsize)
+        # As bytes, since records are copied field by field.
+        self._outboxes = [each._outbox.view(np.uint8) for each in self.controllers]
         self._ballots: list[Any] = [None] * self._ballot_radio.size
         self._packets: list[Any] = [None] * self._map_radio.size
         self.sensors = Sensors(scenario, seed) if scenario.maps else None
@@ -122,20 +123,19 @@ class Swarm:
     def _control(self) -> None:
         slots, bounds = self._beacon_radio.deliver()
         now, on_air = self.clock, self.on_air.tolist()
-        sent, sizes = [_NO_BEACON] * len(on_air), np.zeros(len(on_air))
         for robot in self.living:
             self.robots[robot].avionics.supervise(now)
         for robot in self.living:
-            heard = slots[bounds[robot] : bounds[robot + on_air[robot]]]
-            self.controllers[robot].receive(self._beacons, heard)
+            if on_air[robot]:
+                heard = slots[bounds[robot] : bounds[robot + 1]]
+                self.controllers[robot].receive(self._beacons, heard)
         _update_each([self.controllers[robot] for robot in self.living])
-        for robot in self.living:
-            beacon = self.robots[robot].avionics.beacon()
-            if beacon is not None:
-                sent[robot], sizes[robot] = beacon.tobytes(), self.controllers[robot].beacon_size
+        senders = [k for k in self.living if self.robots[k].avionics.beacon() is not None]
+        sizes = np.zeros(len(on_air))
+        sizes[senders] = [self.controllers[robot].beacon_size for robot in senders]
         slot = self._beacon_radio.broadcast(self.vehicles.positions, sizes > 0, self.on_air, sizes)
-        size = BEACON.itemsize
-        self._beacon_bytes[slot * size : (slot + len(sent)) * size] = b"".join(sent)
+        for robot in senders:
+            self._beacon_bytes[slot + robot] = self._outboxes[robot]
 
     def _sense(self, sensors: Sensors) -> None:
         vehicles, now = self.vehicles, self.clock

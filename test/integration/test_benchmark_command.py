@@ -2,11 +2,14 @@
 
 import math
 
+import pytest
 import yaml
 from support.missions import document, explorer
 
-from multiexplore_ros.benchmarks import Figure, Inputs, memory, tick
+from multiexplore_ros.benchmarks import Figure, Inputs, memory, policies, tick
 from multiexplore_ros.cli import main
+from multiexplore_ros.formats.campaign import Result, Trial
+from multiexplore_ros.sim.campaign import Settings, fly_trial
 
 
 def test_figures_are_printed_with_their_baselines(tmp_path, monkeypatch, capsys):
@@ -32,6 +35,28 @@ def test_memory_is_read_twice(monkeypatch):
     assert [figure.value > 10 for figure in memory.run(Inputs()) if figure.unit == "MB"] == [
         True
     ] * 2
+
+
+def test_each_part_that_is_left_out_of_the_default_policy_changes_the_flight():
+    def distance(policy, overrides):
+        settings = Settings(overrides, time_limit=8.0)
+        return fly_trial(Trial("office", 12, 0, policy), settings)[1].statistics["mean_distance"]
+
+    variants = [each for each in policies._VARIANTS.values() if ":" in each[0]]
+    flown = [distance(*variant) for variant in [("default", {}), *variants]]
+    assert len(set(flown)) == len(flown) > 5
+
+
+def test_policies_are_compared_on_the_missions_that_both_completed():
+    def results(*times):
+        return [
+            Result(Trial("town", 10, k, ""), bool(t), bool(t), "", [], {"mission_time": t}, 0, "")
+            for k, t in enumerate(times)
+        ]
+
+    ratio, failed = policies._compare("other", results(20, 80, None), results(10, 10, 10))
+    assert ratio.value == pytest.approx(4) and ratio.unit == "× ± 2.77"
+    assert (failed.value, failed.unit) == (1, "of 3")
 
 
 def test_goals():

@@ -27,6 +27,8 @@ from multiexplore_ros.sim import campaign as flying
 from multiexplore_ros.sim import faults
 from multiexplore_ros.sim._interiors import INTERIORS, exploration
 from multiexplore_ros.sim.layouts import WORLDS, layout
+from multiexplore_ros.sim.runner import simulate
+from multiexplore_ros.vehicles.pads import pads
 
 BRIEF = ["--worlds", "office", "--sizes", "10", "--time-limit", "1"]
 
@@ -54,6 +56,32 @@ def test_a_layout_is_flyable_and_the_same_at_every_size(world):
     assert [len(robot["targets"]) for robot in large["robots"]] == [3] * 5 + [2] * 5 + [0] * 25
     assert layout(world, 4, 10)["robots"] != small["robots"]
     check_scenario(parse_scenario(large))
+
+
+@pytest.mark.parametrize("world", command.WORLDS)
+def test_a_sortie_has_the_same_world_and_targets_and_a_pad_under_each_start(world):
+    usual, sortie = layout(world, 3, 35), layout(world, 3, 35, sortie=True)
+    assert usual["world"] == sortie["world"] and sortie["flight"] == {"finish": "home"}
+    assert [r["targets"] for r in usual["robots"]] == [r["targets"] for r in sortie["robots"]]
+    scenario = parse_scenario(sortie)
+    check_scenario(scenario)
+    starts = [robot.start for robot in scenario.robots]
+    assert pads(starts, scenario.world, scenario.parameters) == [(x, y, 0) for x, y, _ in starts]
+
+
+def test_in_a_team_of_250_nobody_counts_as_missing_and_a_beacon_fits_a_datagram():
+    sizes, missing = [], []
+
+    def watch(simulation):
+        sizes.extend(each.beacon_size for each in simulation.swarm.controllers)
+        missing.extend(each.missing for each in simulation.swarm.situations)
+        if simulation.swarm.clock >= 4:
+            assert all(each.assembled for each in simulation.swarm.situations)
+            simulation.end("time limit")
+
+    summary = simulate(parse_scenario(layout("empty", 0, 250)), observer=watch)
+    assert not summary.violations and not any(missing)
+    assert 1000 < max(sizes) <= 1200
 
 
 @pytest.mark.slow

@@ -122,6 +122,13 @@ def test_cautions():
     assert all(part in line for part, line in zip(expected, cautions(tight), strict=True))
 
 
+def test_a_start_that_cannot_be_reached_from_its_pad_is_a_caution():
+    block = [[x, y, z] for x in (1, 2.2, 3.4) for y in (2.8, 4, 5.2) for z in (0.9, 2.1)]
+    (line,) = cautions(scenario(*block))
+    assert "uav9 starts above another robot" in line and "a take-off may stall" in line
+    assert cautions(scenario(*block[:2])) == []
+
+
 def test_cautions_about_the_map(tmp_path):
     write_bt(tmp_path / "coarse.bt", Voxels.from_boxes([[(5, 5, 0), (6, 6, 1)]], 0.3))
     world = {"bounds": {"min": [0, 0, 0], "max": [10, 8, 3]}}

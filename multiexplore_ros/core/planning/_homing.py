@@ -34,6 +34,7 @@ SINK_SPEED = 0.4  # m/s
 LANDING_TIME = 12.0  # s besides the descent
 RESERVE = 45.0  # s of flight that should be left after landing
 HANDOVER_TIME = 12.0  # s at most
+_BUSY = int(Sign.BUSY)
 
 
 class Homing:
@@ -54,7 +55,7 @@ class Homing:
 
     def update(self, dt: float, chart: Chart, situation: Situation, busy: bool) -> None:
         """Go on by dt seconds. The robot is `busy` if it has targets, or expects some."""
-        self.signs = self.signs & ~Sign.BUSY | Sign.BUSY * busy
+        self.signs = self.signs & ~_BUSY | _BUSY * busy
         self._unthought += dt
         if self._unthought < THINK_PERIOD:
             return

@@ -83,13 +83,12 @@ class Explorer:
         if self.survey.region is not None:
             self._explore(now, dt, situation, may_travel)
         self._take_part(now, situation)
-        directive = self._direct()
-        if self.homing.signs:
-            directive = directive._replace(signs=int(self.homing.signs))
+        heading = math.nan
         if self.visit is not None and (self.visit.anchored or not self.looks_ahead):
-            directive = directive._replace(heading=self.visit.heading(situation))
-        if directive != self.directive:
-            self.directive = directive
+            heading = self.visit.heading(situation)
+        fields = (*self._direct()[:-2], int(self.homing.signs), heading)
+        if fields != self.directive:
+            self.directive = Directive._make(fields)
 
     def move_to(self, chart: Chart, situation: Situation | None) -> None:
         """Change to a new map. Every journey that it does not block goes on."""

@@ -11,7 +11,7 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.planning.allocation import Allocation
 from multiexplore_ros.core.planning.bids import time_to_reach
 from multiexplore_ros.core.planning.election import Election
-from multiexplore_ros.core.planning.exchange import Exchange
+from multiexplore_ros.core.planning.exchange import HEARTBEAT, Exchange
 from multiexplore_ros.core.planning.explorer import Explorer
 from multiexplore_ros.core.planning.journey import Chart
 from multiexplore_ros.core.planning.members import teammates
@@ -54,13 +54,13 @@ class Planner:
         self._check_speed(cruise_speed)
         self._speed = cruise_speed or parameters.cruise_speed
         self._queue = TargetQueue(identity.robot)
-        election = Election(identity.robot, parameters.election_timeout)
+        self._election = election = Election(identity.robot, parameters.election_timeout)
         self._allocation = Allocation(identity.robot, parameters.election_timeout, self._queue)
         self._exchange = Exchange(identity, election, self._allocation)
         self._explorer = Explorer(identity, self._chart, self._queue, election, self._speed)
         self._situation: Situation | None = None
         self._observed_at = self._counted_until = -math.inf
-        self._wake = math.inf  # `step` has nothing to do before this
+        self._wake = math.inf  # `step` has nothing to think about before this
         self._ids_assigned = self._maps = 0
 
     @property
@@ -203,10 +203,12 @@ class Planner:
 
     def step(self, now: float) -> Ballot | None:
         """Call once every UPDATE_PERIOD; pass on the directive, then broadcast any ballot."""
-        if now < self._wake:
-            return None
-        self._queue.expire(now)
         situation = self._situation
+        if now < self._wake:
+            if situation is None or now < self._exchange.next_send:
+                return None
+            return self._exchange.send(now, situation.vehicle)
+        self._queue.expire(now)
         if situation is None:
             return None
         dt = min(self._observed_at - self._counted_until, _LONGEST_GAP)
@@ -220,7 +222,10 @@ class Planner:
             heard = sum(1 << k for k in members["robot"][members["age"] < MISSING_AGE].tolist())
             self._allocation.update(now, situation.present, situation.missing, self._cost, heard)
         ballot = self._exchange.send(now, situation.vehicle)
-        self._wake = min(self._exchange.next_send, self._queue.next_deadline)
+        # An onlooker only repeats its ballot. The holder and an auction have timeouts to watch.
+        is_onlooker = self._election.holder != self._identity.robot and not self._allocation.busy
+        due = now + HEARTBEAT if is_onlooker else self._exchange.next_send
+        self._wake = min(due, self._queue.next_deadline)
         return ballot
 
     def drain_progress(self) -> list[Progress]:

@@ -41,8 +41,6 @@ class FaithfulSimulation:
     ) -> None:
         for problem in faithful_problems(scenario, sortie):
             raise InputError(problem)
-        if seed < 0:
-            raise InputError(f"the seed must be 0 or more, not {seed}")
         parameters, count = scenario.parameters, len(scenario.robots)
         self.scenario = scenario
         self.ending: tuple[str, str] | None = None  # with its reason; set it to stop
