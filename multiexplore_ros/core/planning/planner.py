@@ -182,7 +182,10 @@ class Planner:
 
     def observe(self, now: float, situation: Situation) -> None:
         """Take the controller's latest report."""
-        before, self._situation, self._observed_at = self._situation, situation, now
+        before = self._situation
+        if before is not None and situation.missing and not before.missing:
+            self._counted_until = self._observed_at  # the time that it slept is no part of a search
+        self._situation, self._observed_at = situation, now
         if (
             before is None
             or self._queue.head is not None
