@@ -13,7 +13,9 @@ from collections.abc import Callable, Iterator
 from multiexplore_ros.benchmarks import Figure, Inputs, Unavailable
 from multiexplore_ros.core import compiled
 from multiexplore_ros.core.connectivity.beacon import _BUDGET
+from multiexplore_ros.core.vectors import ZERO
 from multiexplore_ros.nodes.common.isolation import private_domain, use_loopback
+from multiexplore_ros.vehicles.frames import IDENTITY
 
 ROUNDS = 100
 _BURST = 8  # beacons that have come since the last update
@@ -39,6 +41,7 @@ def run(inputs: Inputs) -> Iterator[Figure]:
     with private_domain() as domain:
         use_loopback(domain)
         yield from _packets()
+    yield from _vehicle_messages()
 
 
 def _cpu(job: Callable[[], object]) -> float:
@@ -76,6 +79,24 @@ def _kernels() -> Iterator[Figure]:
     ):
         yield Figure(f"{job} the kernels of a controller", ours, "s")
         yield Figure("  by numba.jit", public / ours, "times that", at_least=1.2)
+
+
+def _vehicle_messages() -> Iterator[Figure]:
+    from nav_msgs.msg import Odometry
+    from rclpy.serialization import deserialize_message, serialize_message
+    from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+    from multiexplore_ros.vehicles.adapters._cdr import read_odometry, write_trajectory
+
+    fields = (0, "map", "uav", (ZERO, IDENTITY), (ZERO, ZERO), ZERO)
+    setpoint = deserialize_message(write_trajectory(*fields), MultiDOFJointTrajectory)
+    poses = [serialize_message(Odometry())] * ROUNDS
+    ours = _cpu(lambda: [(read_odometry(pose), write_trajectory(*fields)) for pose in poses])
+    public = _cpu(
+        lambda: [(deserialize_message(p, Odometry), serialize_message(setpoint)) for p in poses]
+    )
+    name, micro = "a pose from CDR, and a setpoint to it", 1e6 / ROUNDS
+    yield from _compared(name, micro * ours, micro * public, "by rclpy", "µs")
 
 
 def _packets() -> Iterator[Figure]:

@@ -18,6 +18,8 @@ from multiexplore_ros.formats.scenario import Scenario
 from multiexplore_ros.nodes.common import _packets, convert, qos, topics
 from multiexplore_ros.nodes.common.mailbox import Mailbox
 
+_DRIFT = 1.0005  # so that in 20 s the poses come at every phase of the node's slots
+
 
 class Surroundings:
     """The vehicles follow their setpoints exactly. Everybody flies along x, once the node does."""
@@ -66,7 +68,7 @@ class Surroundings:
             for status in self._statuses.take():
                 self.status = status
                 neighbours.append(len(status.neighbours))
-            time.sleep(max(origin + step * STEP - time.monotonic(), 0.0))
+            time.sleep(max(origin + step * STEP * _DRIFT - time.monotonic(), 0.0))
         return float(mean(neighbours or [0]))
 
     def _play_team(self) -> None:

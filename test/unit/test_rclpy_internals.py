@@ -84,13 +84,14 @@ def test_a_node_keeps_the_parameters_that_it_was_given_and_never_declared(node):
 
 
 def test_a_waiting_request_is_seen_without_the_executor(node):
-    node.create_service(Trigger, "ring", lambda request, response: response)
+    ring, other = (node.create_service(Trigger, name, print) for name in ("ring", "other"))
     client = node.create_client(Trigger, "ring")
     assert client.wait_for_service(PATIENCE) and not _is_called(node)
     client.call_async(Trigger.Request())
     deadline = time.monotonic() + PATIENCE
     while not _is_called(node):
         assert time.monotonic() < deadline
+    assert _is_called(node, [ring]) and not _is_called(node, [other])
 
 
 def test_a_detached_subscription_is_read_by_its_owner_alone(node):

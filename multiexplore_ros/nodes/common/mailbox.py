@@ -98,9 +98,12 @@ class _Detached:
             _call_back(subscription, self._dropped)
 
 
-def _is_called(node: Node) -> bool:
-    """Whether a request or an answer waits for the node's executor, which is slow to find out."""
-    clients, services = list(node.clients), list(node.services)
+def _is_called(node: Node, among: Iterable[Any] | None = None) -> bool:
+    """Whether a request or an answer waits for the node's executor, which is slow to find out.
+
+    Each service adds to the cost, so `among` can name those to look at.
+    """
+    clients, services = list(node.clients), list(node.services if among is None else among)
     counts = (0, 0, 0, len(clients), len(services), 0)
     with (wait_set := rclpy_implementation.WaitSet(*counts, node.context.handle)):
         for client in clients:

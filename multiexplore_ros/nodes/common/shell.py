@@ -65,6 +65,7 @@ class Shell(Node):
         self.spinner.add_node(self)
         self._known = {"use_sim_time", "start_type_description_service"}
         self._answered = 0
+        self._served: list[Any] = []  # the services of `_serve`
 
     @property
     def stop_requests(self) -> int:
@@ -121,7 +122,7 @@ class Shell(Node):
             self._answered += 1
             return answer(request, response)
 
-        self.create_service(kind, name, count, qos_profile=qos.SERVICE)
+        self._served.append(self.create_service(kind, name, count, qos_profile=qos.SERVICE))
 
     def _answer_requests(self) -> None:
         """Run one callback, and more for as long as they are requests."""

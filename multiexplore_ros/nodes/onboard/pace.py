@@ -19,7 +19,7 @@ from multiexplore_ros.nodes.common.shell import _CLOCK_PATIENCE, IDLE_WAIT, Shel
 from multiexplore_ros.vehicles.base import Every
 
 POLL_PERIOD = UPDATE_PERIOD / 2  # s of wall time between deliveries of a vehicle's messages
-SERVICE_PERIOD = 0.2  # s of simulated time between looks at the services
+SERVICE_PERIOD = 0.2  # s between looks at the services; on the wall clock, at those of ROS's own
 SHORTEST_STEP = 0.0099  # s of simulated time between beats, unless the simulator waits for them
 _COMPLAINT_PERIOD = 1.0  # s of wall time
 _AFTER_SLOT = 0.002  # s; a beat follows the usual slot of a setpoint, and so never delays one
@@ -31,7 +31,7 @@ class WallPace:
 
     def __init__(self, node: Shell) -> None:
         self._node, self._poll_period = node, POLL_PERIOD
-        self._chores = Every(_CHORE_PERIOD)
+        self._chores, self._rounds = Every(_CHORE_PERIOD), Every(SERVICE_PERIOD)
 
     def now(self) -> float:
         return time.monotonic()
@@ -48,7 +48,8 @@ class WallPace:
             now = time.monotonic()
             if now >= deadline:
                 yield now
-                if self._chores.due(now) or _is_called(self._node):
+                urgent = None if self._rounds.due(now) else self._node._served
+                if self._chores.due(now) or _is_called(self._node, urgent):
                     self._node._answer_requests()
                 deadline += UPDATE_PERIOD * (1 + (now - deadline) // UPDATE_PERIOD)
 

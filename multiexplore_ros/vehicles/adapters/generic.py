@@ -9,16 +9,16 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from geometry_msgs.msg import Transform, Twist
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool
-from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from multiexplore_ros.core.vectors import Floats
 from multiexplore_ros.core.world.world import as_vec
 from multiexplore_ros.vehicles._touchdown import Lowering
+from multiexplore_ros.vehicles.adapters._cdr import write_trajectory
 from multiexplore_ros.vehicles.adapters._turning import Turning
-from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link, put
+from multiexplore_ros.vehicles.adapters.link import LATEST, Input, Link
 from multiexplore_ros.vehicles.adapters.poses import MocapSource, OdometrySource
 from multiexplore_ros.vehicles.base import Control, Every, Order, Pose, VehicleState
 from multiexplore_ros.vehicles.frames import from_yaw
@@ -48,10 +48,7 @@ class GenericVehicle:
         self._setpoints = node.create_publisher(
             MultiDOFJointTrajectory, link.resolve("setpoint"), LATEST
         )
-        self._point = MultiDOFJointTrajectoryPoint(
-            transforms=[Transform()], velocities=[Twist()], accelerations=[Twist()]
-        )
-        self._message = MultiDOFJointTrajectory(joint_names=[link.name], points=[self._point])
+        self._name = link.name
         self._pace, self._retry = Every(1 / link.settings.setpoint_rate), Every(RETRY_PERIOD)
         self._order, self._ordered = Order.ADOPT, 0.0
         self._heading = self.source.heading()
@@ -144,17 +141,13 @@ class GenericVehicle:
 
     def transmit(self, setpoint: Floats) -> None:
         """Publish one setpoint (4, 3), which is in `map`."""
-        point = self._point
         heading = self._heading if self.turning is None else from_yaw(self.turning[0])
         position, velocity, acceleration, heading = self.source.localise(setpoint, heading)
-        put(point.velocities[0].angular, self.source.spin(self.turning[1] if self.turning else 0.0))
-        put(point.transforms[0].translation, position)
-        put(point.transforms[0].rotation, heading)
-        put(point.velocities[0].linear, velocity)
-        put(point.accelerations[0].linear, acceleration)
-        self._message.header.frame_id = self.source.frame
-        self._message.header.stamp = self._node.get_clock().now().to_msg()
-        self._setpoints.publish(self._message)
+        twist = velocity, self.source.spin(self.turning[1] if self.turning else 0.0)
+        stamp, frame = self._node.get_clock().now().nanoseconds, self.source.frame
+        self._setpoints.publish(
+            write_trajectory(stamp, frame, self._name, (position, heading), twist, acceleration)
+        )
 
 
 def _gauge(battery: Any) -> tuple[float, float]:

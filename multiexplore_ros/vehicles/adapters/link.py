@@ -60,15 +60,19 @@ class Input:
         on_message: Callable[[Any], None] | None = None,
         hint: str = "",
         depth: int = 5,
+        raw: bool = False,
     ) -> None:
-        """`hint` is the likely cause when a publisher exists and still nothing arrives."""
+        """`hint` is the likely cause when a publisher exists and still nothing arrives.
+
+        With `raw`, the messages are serialized bytes.
+        """
         self._link, self._kind, self._on_message, self._hint = link, kind, on_message, hint
         self.topic = topic
         self.message: Any = None
         self.received = self._diagnosed = -math.inf
         self._diagnosis = ""
         any_writer = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-        link.node.create_subscription(kind, topic, self._take, any_writer)
+        link.node.create_subscription(kind, topic, self._take, any_writer, raw=raw)
 
     def _take(self, message: Any) -> None:
         self.message, self.received = message, self._link.clock()

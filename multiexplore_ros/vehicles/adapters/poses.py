@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry
 
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.vectors import ZERO, Floats, Vec
+from multiexplore_ros.vehicles.adapters._cdr import Reading, read_odometry
 from multiexplore_ros.vehicles.adapters.link import Input, Link, xyz, xyzw
 from multiexplore_ros.vehicles.base import Pose, Quaternion
 from multiexplore_ros.vehicles.frames import (
@@ -26,6 +27,7 @@ from multiexplore_ros.vehicles.frames import (
 from multiexplore_ros.vehicles.mocap import MocapTracker
 
 QUIET = 0.2  # s without a message, after which the topic is blamed and not its content
+_AS_MAP = Placement()
 _NO_ORIENTATION = (math.nan,) * 4
 MAX_REACH, MAX_SPEED = 1e6, 100.0  # m, m/s
 
@@ -58,8 +60,10 @@ class PoseSource:
 
     def localise(self, setpoint: Floats, heading: Quaternion) -> tuple[Vec, Vec, Vec, Quaternion]:
         """Position, velocity, acceleration and orientation, in the vehicle's frame."""
+        position, velocity, acceleration, _ = map(tuple, setpoint.tolist())
+        if self.placement == _AS_MAP:
+            return position, velocity, acceleration, heading
         back = self.placement.inverse()
-        position, velocity, acceleration, _ = setpoint.tolist()
         return (
             back.point(position),
             back.vector(velocity),
@@ -85,29 +89,33 @@ class OdometrySource(PoseSource):
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        self._input = Input(link, Odometry, link.resolve("odom"), self._take, depth=1)
+        self._input = Input(link, Odometry, link.resolve("odom"), self._take, depth=1, raw=True)
 
-    def _take(self, message: Odometry) -> None:
-        position, velocity = xyz(message.pose.pose.position), xyz(message.twist.twist.linear)
-        orientation = xyzw(message.pose.pose.orientation)
-        plausible = math.hypot(*position) < MAX_REACH and math.hypot(*velocity) < MAX_SPEED
-        if not (plausible and is_rotation(orientation)):
+    def _take(self, message: bytes) -> None:
+        reading = read_odometry(message)
+        if reading is None or not _is_usable(reading):
             self._refusal = "the position, velocity or orientation is not usable"
-        elif self._place(message.header.frame_id):
-            orientation, placement = normalised(orientation), self.placement
-            if message.child_frame_id not in ("", message.header.frame_id):
+        elif self._place(reading.frame):
+            orientation, velocity = normalised(reading.orientation), reading.velocity
+            if reading.child_frame not in ("", reading.frame):
                 velocity = rotate(orientation, velocity)
-            self._refusal, self.pose = (
-                "",
-                Pose(
-                    placement.point(position),
-                    placement.vector(velocity),
-                    placement.orientation(orientation),
-                    self._input.received,
-                    _error(message.pose.covariance),
-                    message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec,
-                ),
+            self._refusal = ""
+            self.pose = Pose(
+                self.placement.point(reading.position),
+                self.placement.vector(velocity),
+                self.placement.orientation(orientation),
+                self._input.received,
+                _error(reading.covariance),
+                reading.stamp,
             )
+
+
+def _is_usable(reading: Reading) -> bool:
+    near, slow = (
+        math.hypot(*reading.position) < MAX_REACH,
+        math.hypot(*reading.velocity) < MAX_SPEED,
+    )
+    return near and slow and is_rotation(reading.orientation)
 
 
 def _error(covariance: Any) -> tuple[float, float]:
