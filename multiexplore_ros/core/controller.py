@@ -11,23 +11,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiexplore_ros.core._act import act
+from multiexplore_ros.core._between import (
+    run_ticks,
+    shadow_vehicle,
+    shift_setpoint,
+    slow_for_pose,
+    take_beacons,
+    take_pose,
+)
 from multiexplore_ros.core._perceive import perceive
-from multiexplore_ros.core._state import STATE, State
+from multiexplore_ros.core._state import STATE
 from multiexplore_ros.core._telemetry import first_difference, lone_reach, situation, telemetry
-from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity._inbox import MAX_COORDINATE, MAX_SPEED, receive
+from multiexplore_ros.core.connectivity._inbox import MAX_COORDINATE
 from multiexplore_ros.core.connectivity._network import DROP_REASONS, LONG_AGO, reset_network
-from multiexplore_ros.core.connectivity.beacon import BEACON, _Beacon
+from multiexplore_ros.core.connectivity.beacon import BEACON
 from multiexplore_ros.core.connectivity.gate import in_contact
-from multiexplore_ros.core.control._tick import shadow, tick
 from multiexplore_ros.core.control.reference_filter import transition_matrix
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.gains import filter_poles, pack_gains
 from multiexplore_ros.core.parameters import POLICIES, Parameters
 from multiexplore_ros.core.planning.path import COLUMNS, Path, closest_arc
 from multiexplore_ros.core.policies.base import View, find_policy
-from multiexplore_ros.core.safety._margins import keeping_up
-from multiexplore_ros.core.safety._pacts import read_letters
 from multiexplore_ros.core.team import (
     MAX_ROBOTS,
     MEMBER,
@@ -47,11 +51,6 @@ from multiexplore_ros.core.vectors import (
     Floats,
     Records,
     Vec,
-    add_scaled,
-    distance,
-    norm,
-    store,
-    vec,
 )
 from multiexplore_ros.core.world.world import World, as_vec
 
@@ -97,7 +96,7 @@ class Controller:
         self._tracking["position"] = _finite(position, "position")
         self._orders["pilot_until"] = state["limits"]["made"] = LONG_AGO
         self._orders["floor"] = -math.inf
-        _shadow(self._state)
+        shadow_vehicle(self._state)
 
         self.setpoint: Floats = self._body["setpoint"]  # position, velocity, acceleration, jerk
         self._neighbours, self._dropped = self._network["neighbours"], self._network["dropped"]
@@ -198,7 +197,7 @@ class Controller:
         orders, point = self._orders, self._body["point"]
         footing = _FOOTING * self.parameters.obstacle_clearance
         if self._mode == Mode.PASSIVE:
-            _shadow(self._state)
+            shadow_vehicle(self._state)
             orders["floor"] = point[2] + footing + 4 * self._tracking["height_error"]
         orders["goal"] = point if goal is None else _finite(goal, "goal")
         if mode == Mode.LANDING and orders["goal"][2] < point[2] - 0.05:
@@ -232,22 +231,22 @@ class Controller:
 
     def observe(self, position: Vec | Floats, velocity: Vec | Floats, age: float = 0.0) -> None:
         """Take the vehicle's state as measured `age` seconds ago. An absurd one is ignored."""
-        _observe(self._state, as_vec(position), as_vec(velocity), float(age))
+        take_pose(self._state, as_vec(position), as_vec(velocity), float(age))
 
     def _heed(self, position: Vec, ticks: int) -> None:
         """Between updates, slow down at once for a vehicle that is at `position` after `ticks`."""
-        _heed(self._state, position, ticks * TICK)
+        slow_for_pose(self._state, position, ticks * TICK)
 
     def shift(self, jump: Vec | Floats) -> None:
         """The vehicle's estimate has jumped: move the setpoint with it, so that it stays put."""
-        _shift(self._state, _finite(jump, "jump"))
+        shift_setpoint(self._state, _finite(jump, "jump"))
 
     def receive(self, beacons: Records, chosen: NDArray[np.int64] | None = None) -> None:
         """Take BEACON records off the radio: all of them, or those with the indices `chosen`."""
         if beacons.dtype is not BEACON and beacons.dtype != BEACON:
             self._dropped[DROP_REASONS.index("protocol")] += len(beacons)
             return
-        _receive(self._state, beacons, np.arange(len(beacons)) if chosen is None else chosen)
+        take_beacons(self._state, beacons, np.arange(len(beacons)) if chosen is None else chosen)
 
     # Its steps
 
@@ -267,7 +266,7 @@ class Controller:
 
     def advance(self, ticks: int, trace: Floats | None = None) -> None:
         """Run ticks of 1 ms, and write the setpoint after each to `trace` (ticks, 4, 3)."""
-        _advance(self._state, self._table, ticks, _NO_TRACE if trace is None else trace)
+        run_ticks(self._state, self._table, ticks, _NO_TRACE if trace is None else trace)
 
     def _wish(self) -> _Wish:
         """A policy that fails, or wishes for nonsense, leaves the robot standing."""
@@ -371,63 +370,3 @@ def _finite(values: Vec | Floats, name: str) -> Vec:
     if not math.hypot(x, y, z) < MAX_COORDINATE:
         raise InputError(f"the {name} ({x}, {y}, {z}) is not a usable vector")
     return (x, y, z)
-
-
-@kernel
-def _receive(
-    states: list[State], beacons: list[_Beacon] | Records, chosen: NDArray[np.int64]
-) -> None:
-    state = states[0]
-    for index in chosen:
-        if receive(state.network, state.gains, beacons[index]):
-            read_letters(state.network, state.pacts, beacons[index])
-
-
-@kernel
-def _observe(states: list[State], position: Vec, velocity: Vec, age: float) -> None:
-    tracking = states[0].tracking
-    if norm(position) < MAX_COORDINATE and norm(velocity) < MAX_SPEED and abs(age) < 60:
-        store(tracking.position, position)
-        store(tracking.velocity, velocity)
-        tracking.age, tracking.observed = max(age, 0.0), True
-
-
-@kernel
-def _heed(states: list[State], position: Vec, lead: float) -> None:
-    state, most = states[0], states[0].gains.max_tracking_error
-    setpoint = state.body.setpoint
-    error = distance(position, add_scaled(vec(setpoint[0]), vec(setpoint[1]), lead))
-    if error > most / 2:
-        speed = state.gains.top_speed * keeping_up(state.gains, error)
-        state.limits.wish_speed = min(state.limits.wish_speed, speed)
-
-
-@kernel
-def _shadow(states: list[State]) -> None:
-    state, tracking = states[0], states[0].tracking
-    shadow(state.gains, state.body, vec(tracking.position), vec(tracking.velocity), tracking.age)
-
-
-@kernel
-def _shift(states: list[State], jump: Vec) -> None:
-    """The limits are dropped with it, or the guard would fly the robot back into them."""
-    state = states[0]
-    for axis in range(3):
-        state.body.point[axis] += jump[axis]
-        state.body.setpoint[0, axis] += jump[axis]
-    state.limits.made = LONG_AGO
-
-
-@kernel
-def _advance(states: list[State], table: Floats, ticks: int, trace: Floats) -> None:
-    state = states[0]
-    body = state.body
-    for k in range(ticks):
-        body.ticks += 1
-        if state.orders.mode != Mode.PASSIVE:
-            tick(state.gains, body, state.drive, state.limits, table)
-        if k < len(trace):
-            for row in range(4):
-                for axis in range(3):
-                    trace[k, row, axis] = body.setpoint[row, axis]
-    state.network.now = body.ticks * TICK
