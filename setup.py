@@ -47,6 +47,7 @@ ROS_TO_RUN = [
     "ros-jazzy-std-srvs==5.3.6",
     "ros-jazzy-trajectory-msgs==5.3.6",
     "ros-jazzy-visualization-msgs==5.3.6",
+    "setproctitle>=1.3",  # lets `fly` start its nodes as forks
 ]
 # These wheels under-declare their needs, so the list names more than CMakeLists.txt does.
 ROS_TO_BUILD = [

@@ -59,6 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     from multiexplore_ros.core.policies.base import _refuse_faithful
     from multiexplore_ros.formats.flight_log import SUMMARY, check_folder
     from multiexplore_ros.formats.scenario import save_scenario
+    from multiexplore_ros.nodes.common._forks import can_fork
     from multiexplore_ros.nodes.common.isolation import loopback_environment, private_domain
     from multiexplore_ros.nodes.common.kernels import warm_up_all
     from multiexplore_ros.nodes.common.processes import Children
@@ -69,6 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
     _refuse_faithful(scenario.parameters.policy)
     if len(scenario.robots) > (most := _MOST_MAPPING if scenario.maps else MAX_ROBOTS):
         raise InputError(f"`fly` takes {most} robots at most; use `multiexplore sim`")
+    fork = can_fork()
     for module in ("rclpy", "multiexplore_ros.msg"):  # the command line explains a missing one
         importlib.import_module(module)
     print("Preparing; the first time, this compiles for a minute or two.", flush=True)
@@ -92,7 +94,8 @@ def run(arguments: argparse.Namespace) -> int:
             shutil.rmtree(arguments.out / "recording", ignore_errors=True)
         if arguments.watch:
             print(f"To watch: {_rviz_command(scenario, arguments, domain)}", flush=True)
-        with Children(processes, environment, arguments.out / "logs", [_SIMULATOR]) as children:
+        logs = arguments.out / "logs"
+        with Children(processes, environment, logs, [_SIMULATOR], fork) as children:
             _supervise(children, processes, arguments.stay)
     return _conclude(arguments.out, children)
 

@@ -1,5 +1,6 @@
 """`multiexplore fly`, as a user runs it."""
 
+import importlib.util
 import json
 import os
 import signal
@@ -80,6 +81,8 @@ def test_a_flight_with_a_station_a_pilot_and_a_killed_node(tmp_path, fly):
     read_until(process, "the mission begins")
     children = children_of(process)
     assert len(children) == 5
+    if importlib.util.find_spec("setproctitle"):  # then they are forks, with a title of one piece
+        assert all(" --ros-args " in line for line in children.values())
     (planner,) = (k for k, line in children.items() if "planner" in line and "/uav" in line)
     os.kill(planner, signal.SIGKILL)
     said = process.stdout.read()

@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[2]
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
 NOT_IN_ROSDEP = {"crazyflie_interfaces", "dask", "distributed", "vicon_receiver"}
+ONLY_FASTER = {"setproctitle"}  # without it, `fly` starts each node afresh
 BASELINES = {"pyoctomap"}  # a benchmark says so if it lacks one
 WITH_GAZEBO = {"ros_gz_interfaces"}  # on Humble, rosdep's would conflict with Harmonic's
 SITES_EXTRA = {"collada", "laspy", "PIL", "plyfile", "pypcd4", "pyproj", "trimesh"}
@@ -69,7 +70,8 @@ def test_package_xml_declares_every_import():
     tags = MANIFEST.findall("depend") + MANIFEST.findall("exec_depend")
     names = [tag.text for tag in tags] + [line.partition(">")[0] for line in requirements()]
     declared = {IMPORTED_AS.get(name, name) for name in names}
-    assert imported_packages() - NOT_IN_ROSDEP - SITES_EXTRA - WITH_GAZEBO - declared == set()
+    optional = NOT_IN_ROSDEP | SITES_EXTRA | WITH_GAZEBO | ONLY_FASTER
+    assert imported_packages() - optional - declared == set()
 
 
 def test_setup_py_declares_every_import():

@@ -10,8 +10,11 @@ import sys
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+from multiexplore_ros.nodes.common._forks import Fork
 from multiexplore_ros.nodes.common.graph import BAD_INPUT, Process
 from multiexplore_ros.vehicles._departure import OWN_TIME, STEERED_TIME
 
@@ -44,7 +47,10 @@ class Restarts:
 
 
 class Children:
-    """Each writes to its own file in `logs`. Those in `audible` keep this process's stdout."""
+    """Each writes to its own file in `logs`. Those in `audible` keep this process's stdout.
+
+    `fork` starts them sooner, where `_forks.can_fork` allows it.
+    """
 
     def __init__(
         self,
@@ -52,12 +58,16 @@ class Children:
         environment: Mapping[str, str],
         logs: Path,
         audible: Collection[str] = (),
+        fork: bool = False,
     ) -> None:
         self._processes = {process.label: process for process in processes}
         self._environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **environment}
         self._logs, self._audible = logs, audible
         self._restarts = Restarts()
-        self.running: dict[str, subprocess.Popen[bytes]] = {}
+        self._spawn: Callable[..., Any] = (
+            Fork if fork else partial(subprocess.Popen, stdin=subprocess.DEVNULL)
+        )
+        self.running: dict[str, subprocess.Popen[bytes] | Fork] = {}
         self.ended: dict[str, int] = {}  # exit statuses of those that are not started again
 
     def __enter__(self) -> Children:
@@ -84,9 +94,8 @@ class Children:
 
     def start(self, label: str) -> None:
         with self.log(label).open("ab") as log:
-            self.running[label] = subprocess.Popen(
+            self.running[label] = self._spawn(
                 self._processes[label].argv(),
-                stdin=subprocess.DEVNULL,
                 stdout=None if label in self._audible else log,
                 stderr=log,
                 cwd=_PACKAGE_PARENT,  # `python -m` then finds this very copy of the package
