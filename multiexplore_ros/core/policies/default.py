@@ -38,6 +38,8 @@ _LEAVING_LENGTH = 0.4  # and to a parent that will land, so that its children ca
 _FOLLOW_GAIN = 1.5  # 1/s
 _SIGHT_SPARE = 0.4  # of the obstacle band: the spare clearance that it keeps on that link
 _RECRUIT_GAIN = 1.5  # 1/s
+_HELD_FAST = 0.1  # of the cruise speed
+_CALL = 0.25  # the worth of coming up to a leader that calls; a link that is in sight has up to 1
 _RENEWAL_DELAY = 0.1  # s
 _TAUT, _LINK_STRENGTH = 0.85, 0.3
 _MOST_CONNECTIVITY = 0.3  # of the force that holds a robot at cruise speed
@@ -141,6 +143,10 @@ def _make_room(scene: Scene) -> tuple[Vec, float]:
             worth /= 1 + distance(point, middle) / gains.sensing_range
             if worth > need:
                 gap, need = middle, worth
+        elif other.is_parent and other.leads and _CALL * other.demand > need:
+            beside = other.keep + 2 * gains.separation_band
+            way = unit(sub(point, vec(other.position)))
+            gap, need = add_scaled(vec(other.position), way, beside), _CALL * other.demand
     if asked > 0:
         return scale(limit(pull, 1.0), 1.2 * gains.cruise_speed), asked
     urge = min(1.0, 3 * need)
@@ -157,6 +163,19 @@ def _tautness(scene: Scene) -> float:
         if scene.others[k].is_parent:
             return clamp(5 * (scene.others[k].distance / scene.others[k].longest - 0.62), 0.0, 1.0)
     return 0.0
+
+
+@kernel
+def _call(scene: Scene) -> float:
+    """A leader that is held fast passes a child's call for relays on to its other children.
+
+    They may be unable to see that child until they have come up to the leader.
+    """
+    demand = 0.0
+    if norm(vec(scene.velocity)) < _HELD_FAST * scene.gains.cruise_speed:
+        for k in range(scene.count):
+            demand = max(demand, scene.others[k].demand * scene.others[k].is_child)
+    return demand
 
 
 @kernel
@@ -202,7 +221,9 @@ def _wish(
     if not without & _PASSING:
         followed = give_way(scene, followed)
     demand = _tautness(scene) if scene.anchored or scene.fixed else 0.0
-    if asked > 0 and norm(wish) > 0:
+    if scene.lead:
+        demand = _call(scene)
+    elif asked > 0 and norm(wish) > 0:
         denied = norm(wish) - dot(followed, unit(wish))
         demand = max(demand, clamp(1.5 * denied / gains.cruise_speed, 0.0, 1.0))
 
