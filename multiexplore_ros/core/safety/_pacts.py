@@ -10,7 +10,7 @@ from typing import Annotated, TypeVar
 
 from multiexplore_ros.core._records import Array
 from multiexplore_ros.core.compiled import kernel
-from multiexplore_ros.core.connectivity._network import Network, next_hop
+from multiexplore_ros.core.connectivity._network import SILENT_AGE, Network, next_hop
 from multiexplore_ros.core.connectivity._units import ahead
 from multiexplore_ros.core.connectivity.beacon import (
     _ANSWER_SIZE,
@@ -34,7 +34,7 @@ SLOTS = 4  # terms that a leader can obey at once; a follower obeys those in slo
 DRAFT = SLOTS  # the slot of terms that are being drawn up, or have been offered
 NONE = -1
 
-HOPS = 0x0F  # the marks of a letter: how often it may yet be passed on,
+HOPS = 0x0F  # the marks of a letter: how often it may yet be passed on along a stale route,
 ASKS = 0x10  # the follower would like a proposal,
 NEEDS = 0x20  # it needs the plane or the link,
 VOID = 0x40  # it has lost track of what was agreed,
@@ -225,14 +225,19 @@ def _is_mine(network: Network, pacts: Pacts, letter: _Letter, from_leader: bool)
 
 @kernel
 def _relay(network: Network, letters: list[Letter], count: int, letter: Letter) -> int:
-    """Keep a letter for the next beacon, if this robot is to pass it on. Returns the new count."""
+    """Keep a letter for the next beacon, if this robot is to pass it on. Returns the new count.
+
+    A letter retraces the way that its target's latest news came, which cannot be a loop while that
+    news keeps coming. Such hops are free, so that the ends of a chain of any length can agree.
+    """
     target = network.peers[letter.target]
     if letter.via != network.robot or letter.target == network.robot or not target.known:
         return count
     if letter.marks & HOPS == 0 or count == len(letters):
         return count
     letters[count] = letter
-    letters[count].marks -= 1
+    if network.now - target.updated > SILENT_AGE:
+        letters[count].marks -= 1
     target.asked = network.peers[letter.origin].asked = network.now
     return count + 1
 
