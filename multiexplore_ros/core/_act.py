@@ -56,7 +56,7 @@ def _toward(state: State, goal: Vec, speed: float) -> Vec:
 
 
 @kernel
-def _own_wish(state: State, scene: Scene) -> Vec:
+def _own_wish(state: State, scene: Scene, obstacles: Obstacles) -> Vec:
     """The velocity of a robot that no policy steers."""
     gains, orders = state.gains, state.orders
     if orders.mode == Mode.PASSIVE:
@@ -69,7 +69,9 @@ def _own_wish(state: State, scene: Scene) -> Vec:
         )
         gap = distance(vec(orders.goal), vec(state.body.point))
         arriving = orders.mode == Mode.LANDING and gap < gains.separation / 2
-        return wish if upright or arriving else limit(give_way(scene, wish), orders.goal_speed)
+        if upright or arriving:
+            return wish
+        return limit(give_way(scene, obstacles, wish), orders.goal_speed)
     if state.solitude.duration > MISSING_AGE:
         goal = lone_goal(state.network, gains, state.solitude)
         return _toward(state, goal, LONE_SPEED * gains.cruise_speed)
@@ -125,7 +127,7 @@ def act(
     network, gains, orders, drive = state.network, state.gains, state.orders, state.drive
     drag, travel, anchor, demand = shares
     if not wished:
-        velocity, force = _own_wish(state, scenes[0]), ZERO
+        velocity, force = _own_wish(state, scenes[0], obstacles), ZERO
         drag, travel, anchor, demand = gains.velocity_gain, 0.0, 0.0, 0.0
     anchored = orders.role == Role.ANCHOR and orders.has_target
     velocity, drive.drag = limit(velocity, MOST_FORCE), clamp(drag, 0.0, MOST_DRAG)

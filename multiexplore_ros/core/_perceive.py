@@ -129,6 +129,7 @@ def _show_task(state: State, scene: Scene, table: Floats, connectivity: Vec) -> 
     in_mission = orders.mode == Mode.MISSION
     scene.role, scene.lead, scene.cruise_speed = orders.role, orders.lead, orders.cruise_speed
     scene.has_target, scene.fixed = orders.has_target, shows(orders.condition, Sign.FIXED.value)
+    scene.homing = shows(orders.signs, Sign.HOMING.value)
     scene.anchored = in_mission and orders.role == Role.ANCHOR and orders.has_target
     scene.has_task = scene.has_path = in_mission and orders.has_path and not scene.anchored
     effort.efficiency, effort.alignment, travel = 0.0, 1.0, ZERO

@@ -81,6 +81,19 @@ def test_strangers_that_never_hear_each_other_approach_but_keep_apart(late):
     assert team.distances()[0, 4] < 8
 
 
+def test_the_ends_of_a_long_chain_agree_through_all_of_it():
+    """Each one's news of the other is so old that, without a plane, neither could move."""
+    angles = np.linspace(0, 2 * np.pi, 24)[:22]
+    team = IdealTeam([(16 * np.cos(a), 16 * np.sin(a), 5.0) for a in angles], puppets())
+    team.radio = lambda step, i, j, beacon: [(0, beacon)] * (abs(i - j) == 1)
+    team.start_mission()
+    assert team.distances()[0, -1] > 8
+    chase(team, 0, 21)
+    chase(team, 21, 0)
+    team.keeps_limits(8)
+    assert team.distances()[0, -1] < team.parameters.sensing_range
+
+
 @pytest.mark.parametrize("late", [0, 10, 18])
 def test_a_deaf_robot_does_not_retrace_its_way_into_a_stranger(late):
     """It hears late, so its last answered news is much older than the last that was heard."""

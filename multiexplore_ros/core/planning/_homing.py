@@ -13,10 +13,16 @@ import numpy as np
 
 from multiexplore_ros.core.planning.astar import NoPath
 from multiexplore_ros.core.planning.journey import Chart, Journey
-from multiexplore_ros.core.planning.members import _count_showing, _landing, _showing, teammates
+from multiexplore_ros.core.planning.members import (
+    _count_showing,
+    _landing,
+    _showing,
+    in_role,
+    teammates,
+)
 from multiexplore_ros.core.planning.queue import TargetQueue
 from multiexplore_ros.core.planning.targets import Target, TargetState
-from multiexplore_ros.core.team import Errand, Mode, Sign
+from multiexplore_ros.core.team import Errand, Mode, Role, Sign
 
 if TYPE_CHECKING:
     from multiexplore_ros.core.team import Situation
@@ -26,7 +32,8 @@ THINK_PERIOD = 0.2  # s
 IDLE_TIME = 1.5  # s for which nobody has had a target, before the team turns for home
 SETTLE_TIME = 12.0  # s near its pad, after which a robot is there, however it is jostled
 JAM_TIME = 3.0  # s among the pads of others, after which it travels on, with a traveler's rank
-JAM_PATIENCE = 30.0  # s there in all
+JAM_PATIENCE = 30.0  # s there in all, not counting the turns of other robots as prime
+ON_PAD = 0.4  # separations from its pad: no other robot can be in the way any more
 RANGE_PERIOD = 2.0  # s between plans of the way home on a low battery
 DRAG = 2.0  # how much longer than at cruise speed a team may take for a path
 LEAST_DRAG = 1.3
@@ -49,7 +56,8 @@ class Homing:
         self.journey: Journey | None = None  # this one
         self._robot, self._fixed = robot, fixed
         self._unthought = THINK_PERIOD
-        self._idle = self._near = self._jammed = self._left = self._range_in = 0.0  # s
+        self._idle = self._near = self._left = self._range_in = 0.0  # s
+        self._jammed = self._tried = 0.0  # s
         self._recalled = self._unreachable = False
         self._trips = 0
 
@@ -69,7 +77,7 @@ class Homing:
         self.homeward = self.leaving = self.yields = self._recalled = self._unreachable = False
         self.signs &= Sign.BUSY
         self.journey = None
-        self._idle = self._near = self._jammed = self._left = 0.0
+        self._idle = self._near = self._jammed = self._tried = self._left = 0.0
         self._stay()
 
     def _think(self, dt: float, chart: Chart, situation: Situation, busy: bool) -> None:
@@ -107,7 +115,7 @@ class Homing:
     # The whole team
 
     def _go_home(self, dt: float, chart: Chart, situation: Situation, team: Records) -> int:
-        there = self._fixed or self._approach(dt, chart, situation)
+        there = self._fixed or self._approach(dt, chart, situation, team)
         flags = _landing(situation.members, HANDOVER_TIME)["flags"].tolist()
         broken_up = any(each & (Sign.AT_HOME | Sign.LEAVING) == Sign.AT_HOME for each in flags)
         gathered = (
@@ -115,7 +123,7 @@ class Homing:
         )
         return Sign.HOMING | Sign.AT_HOME * there | Sign.READY * bool(gathered or broken_up)
 
-    def _approach(self, dt: float, chart: Chart, situation: Situation) -> bool:
+    def _approach(self, dt: float, chart: Chart, situation: Situation, team: Records) -> bool:
         """Travel until the pad is near, from where the controller draws the robot in."""
         home, parameters = situation.home, chart.parameters
         self._unreachable |= any(e.state is TargetState.REJECTED for e in self.queue.events)
@@ -128,18 +136,22 @@ class Homing:
             self._set_out(home)
             return False
         if _taken_by(situation, home):
-            self._near = self._jammed = 0.0
+            self._near = self._jammed = self._tried = 0.0
             self._stay()
             return False
         self._near += dt
         astray = gap > max(parameters.separation, parameters.target_radius)
+        if self._jammed > JAM_TIME and self.queue.head is not None:
+            # Two that are on each other's pads would only take turns at pushing the other back.
+            astray = gap > ON_PAD * parameters.separation
         self._jammed += dt * astray
-        if astray and self._jammed < JAM_PATIENCE:
+        self._tried += dt * (astray and not len(in_role(team, Role.PRIME_TRAVELER)))
+        if astray and self._tried < JAM_PATIENCE:
             if self._jammed > JAM_TIME:
                 self._set_out(home)
             return False
         self._stay()
-        settled = (0.8 if self.signs & Sign.AT_HOME else 0.4) * parameters.separation
+        settled = (2 if self.signs & Sign.AT_HOME else 1) * ON_PAD * parameters.separation
         return gap < settled or self._near > SETTLE_TIME
 
     def _set_out(self, home: Vec) -> None:

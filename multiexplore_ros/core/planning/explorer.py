@@ -6,7 +6,7 @@ import contextlib
 import math
 from typing import TYPE_CHECKING
 
-from multiexplore_ros.core.planning._homing import Homing
+from multiexplore_ros.core.planning._homing import ON_PAD, Homing
 from multiexplore_ros.core.planning._survey import Survey
 from multiexplore_ros.core.planning.astar import HemmedIn, NoPath
 from multiexplore_ros.core.planning.bids import prime_bid
@@ -139,6 +139,8 @@ class Explorer:
             except NoPath as error:
                 self._fail(entry, error)
             else:
+                if self._queue is self.homing.queue:
+                    self.visit._insist(ON_PAD * self._chart.parameters.separation)
                 self._barred = None
                 self._step_down()  # from exploring
                 self._queue.mark(entry, TargetState.TRAVELING)

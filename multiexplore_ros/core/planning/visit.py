@@ -30,6 +30,7 @@ class Visit:
         self._parameters = parameters = chart.parameters
         self._dwelt = self._adrift = 0.0
         self._was_inside = False
+        self._precision = math.inf  # m from the goal at which it arrives, at most
         goal = entry.target.position
         self.journey = Journey(chart, situation, goal, visit_tolerance(parameters))
         for station in stations(situation):
@@ -56,9 +57,13 @@ class Visit:
                 return round(math.atan2(y, x) / _HEADING_STEP) * _HEADING_STEP
         return math.nan if target.heading is None else math.radians(target.heading)
 
+    def _insist(self, precision: float) -> None:
+        """Travel on until the point is this near the goal, however wide the ball is."""
+        self._precision = precision
+
     def is_all_but_there(self, situation: Situation) -> bool:
         """Whether the point is well inside the ball. The vehicle follows by the filter's lag."""
-        radius = arrival_radius(self._parameters, situation.margin)
+        radius = min(arrival_radius(self._parameters, situation.margin), self._precision)
         return math.dist(situation.point, self.journey.goal) < radius
 
     def has_arrived(self, situation: Situation) -> bool:

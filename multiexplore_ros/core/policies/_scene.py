@@ -54,6 +54,7 @@ class Scene:
     has_path: bool
     has_task: bool  # a path, or a place to return to
     anchored: bool
+    homing: bool
     lead: bool
     fixed: bool
     cruise_speed: float

@@ -219,7 +219,7 @@ def _wish(
     if not without & _FOLLOWING:
         followed = _follow_parent(scene, obstacles, followed)
     if not without & _PASSING:
-        followed = give_way(scene, followed)
+        followed = give_way(scene, obstacles, followed)
     demand = _tautness(scene) if scene.anchored or scene.fixed else 0.0
     if scene.lead:
         demand = _call(scene)
