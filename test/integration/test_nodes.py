@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -269,6 +270,27 @@ def test_a_controller_on_the_wall_clock_ticks_and_shows_its_parameters(tmp_path)
         assert "sensing_range=3.0" in swarm.log(process.label)
         assert "did you mean land" in swarm.command("r0", "lnad").reason
     assert swarm.children.ended == {process.label: 0}
+
+
+def test_every_onboard_node_keeps_running_on_the_wall_clock(tmp_path):
+    """A node reports about once a second, so three reports take it through every kind of beat."""
+    scenario = write_scenario(
+        tmp_path,
+        profile="office",
+        world={"bounds": {"min": [0, 0, 0], "max": [4, 4, 3]}},
+        sensor={"kind": "lidar"},
+        robots=[{"name": "r0", "start": [2, 2, 1]}],
+    )
+    processes, reports = graph.robot(scenario, "r0"), Counter()
+    with Swarm(processes, tmp_path) as swarm:
+        diagnostics = Mailbox(swarm.node, DiagnosticArray, topics.DIAGNOSTICS, qos.DIAGNOSTICS)
+
+        def all_have_reported():
+            reports.update(each.name for array in diagnostics.take() for each in array.status)
+            return all(reports[f"r0: {process.executable}"] >= 3 for process in processes)
+
+        swarm.until(all_have_reported)
+    assert swarm.children.ended == {f"/r0/{n}": 0 for n in ("controller", "planner", "mapper")}
 
 
 @pytest.mark.parametrize(

@@ -94,6 +94,10 @@ def test_a_waiting_request_is_seen_without_the_executor(node):
     assert _is_called(node, [ring]) and not _is_called(node, [other])
 
 
+def test_a_node_that_serves_nothing_is_never_called(node):
+    assert not _is_called(node, [])
+
+
 def test_a_detached_subscription_is_read_by_its_owner_alone(node):
     heard = []
     detached = _Detached([node.create_subscription(msg.Packet, "own", heard.append, 1)], Counter())

@@ -104,6 +104,8 @@ def _is_called(node: Node, among: Iterable[Any] | None = None) -> bool:
     Each service adds to the cost, so `among` can name those to look at.
     """
     clients, services = list(node.clients), list(node.services if among is None else among)
+    if not clients and not services:  # rcl refuses to wait for nothing
+        return False
     counts = (0, 0, 0, len(clients), len(services), 0)
     with (wait_set := rclpy_implementation.WaitSet(*counts, node.context.handle)):
         for client in clients:
