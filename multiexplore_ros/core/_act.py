@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from multiexplore_ros.core._records import Indices
 from multiexplore_ros.core._state import State
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._network import flies_with_team, shows
@@ -16,7 +17,7 @@ from multiexplore_ros.core.connectivity._outbox import (
 from multiexplore_ros.core.connectivity._plain import spell_out
 from multiexplore_ros.core.connectivity.beacon import _BUDGET, _Beacon
 from multiexplore_ros.core.policies._passing import give_way
-from multiexplore_ros.core.policies._scene import Scene
+from multiexplore_ros.core.policies._scene import Reply, Scene
 from multiexplore_ros.core.safety._alone import lone_goal
 from multiexplore_ros.core.safety._flyer import Flyer, own_flyer
 from multiexplore_ros.core.safety._guard import open_limits
@@ -109,25 +110,13 @@ def _compose(state: State, obstacles: Obstacles, me: Flyer, beacon: _Beacon) -> 
 
 
 @kernel
-def act(
-    states: list[State],
-    scenes: list[Scene],
-    obstacles: Obstacles,
-    outbox: list[_Beacon],
-    wished: bool,
-    velocity: Vec,
-    force: Vec,
-    shares: tuple[float, float, float, float],
-) -> int:
-    """Prepare the coming ticks. Returns the size of the beacon, or 0 if none is due.
-
-    `shares` are the drag, travel, anchor and demand of a Wish. All of it must be finite.
-    """
-    state = states[0]
+def _act(state: State, scene: Scene, reply: Reply, obstacles: Obstacles, beacon: _Beacon) -> int:
+    """Prepare the coming ticks. Returns the size of the beacon, or 0 if none is due."""
     network, gains, orders, drive = state.network, state.gains, state.orders, state.drive
-    drag, travel, anchor, demand = shares
-    if not wished:
-        velocity, force = _own_wish(state, scenes[0], obstacles), ZERO
+    velocity, force, drag = vec(reply.velocity), vec(reply.force), reply.drag
+    travel, anchor, demand = reply.travel, reply.anchor, reply.demand
+    if not reply.given:
+        velocity, force = _own_wish(state, scene, obstacles), ZERO
         drag, travel, anchor, demand = gains.velocity_gain, 0.0, 0.0, 0.0
     anchored = orders.role == Role.ANCHOR and orders.has_target
     velocity, drive.drag = limit(velocity, MOST_FORCE), clamp(drag, 0.0, MOST_DRAG)
@@ -143,14 +132,29 @@ def act(
     network.beacons[network.robot].demand = clamp(demand, 0.0, 1.0)
     me, size = own_flyer(gains, own, state.body.setpoint), 0
     if network.updates == 0 or (network.updates + network.robot) % 2 == 0:
-        size = _compose(state, obstacles, me, outbox[0])  # first, since a proposal binds at once
-        spell_out(network, vec(state.tracking.position), outbox[0])
+        size = _compose(state, obstacles, me, beacon)  # first, since a proposal binds at once
+        spell_out(network, vec(state.tracking.position), beacon)
     speed = 0.0 if fixed else speed_ceiling(gains, state.tracking)
     open_limits(gains, state.limits, network.now, me.point, vec(own.velocity), speed)
     if gains.guard and orders.mode != Mode.PASSIVE:
-        outbox[0].wanted = set_limits(
+        beacon.wanted = set_limits(
             network, gains, obstacles, orders, state.pacts, state.berths, state.solitude,
             state.limits, me, state.effort.piloted,
         )  # fmt: skip
     network.updates += 1
     return size
+
+
+@kernel
+def act(
+    states: list[State],
+    rows: Indices,
+    scenes: list[Scene],
+    replies: list[Reply],
+    obstacles: Obstacles,
+    outboxes: list[_Beacon],
+) -> None:
+    for k in rows:
+        state = states[k]
+        state.sent.size = _act(state, scenes[k], replies[k], obstacles, outboxes[k])
+        state.sent.last_size = state.sent.size or state.sent.last_size

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-from numpy.typing import NDArray
-
+from multiexplore_ros.core._records import Indices
 from multiexplore_ros.core._state import State
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._inbox import MAX_COORDINATE, MAX_SPEED, receive
@@ -28,12 +26,18 @@ from multiexplore_ros.core.vectors import (
 
 @kernel
 def take_beacons(
-    states: list[State], beacons: list[_Beacon] | Records, chosen: NDArray[np.int64]
+    states: list[State],
+    rows: Indices,
+    beacons: list[_Beacon] | Records,
+    chosen: Indices,
+    bounds: Indices,
 ) -> None:
-    state = states[0]
-    for index in chosen:
-        if receive(state.network, state.gains, beacons[index]):
-            read_letters(state.network, state.pacts, beacons[index])
+    """Row k hears the beacons whose indices are in `chosen`, from bound k to the next."""
+    for k in rows:
+        state = states[k]
+        for index in chosen[bounds[k] : bounds[k + 1]]:
+            if receive(state.network, state.gains, beacons[index]):
+                read_letters(state.network, state.pacts, beacons[index])
 
 
 @kernel
@@ -72,8 +76,7 @@ def shift_setpoint(states: list[State], jump: Vec) -> None:
 
 
 @kernel
-def run_ticks(states: list[State], table: Floats, ticks: int, trace: Floats) -> None:
-    state = states[0]
+def _run_ticks(state: State, table: Floats, ticks: int, trace: Floats) -> None:
     body = state.body
     for k in range(ticks):
         body.ticks += 1
@@ -84,3 +87,12 @@ def run_ticks(states: list[State], table: Floats, ticks: int, trace: Floats) -> 
                 for axis in range(3):
                     trace[k, row, axis] = body.setpoint[row, axis]
     state.network.now = body.ticks * TICK
+
+
+@kernel
+def run_ticks(
+    states: list[State], rows: Indices, tables: Floats, bounds: Indices, ticks: int, traces: Floats
+) -> None:
+    """Row k follows the path that lies from bound k to the next."""
+    for k in rows:
+        _run_ticks(states[k], tables[bounds[k] : bounds[k + 1]], ticks, traces[k])

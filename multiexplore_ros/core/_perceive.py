@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from multiexplore_ros.core._records import Array
+from multiexplore_ros.core._records import Array, Indices
 from multiexplore_ros.core._state import State
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._membership import survey
@@ -20,7 +20,7 @@ from multiexplore_ros.core.control.efficiency import (
 )
 from multiexplore_ros.core.control.forces import connectivity_force, path_point, travel_force
 from multiexplore_ros.core.planning.path import closest_arc
-from multiexplore_ros.core.policies._scene import Other, Scene
+from multiexplore_ros.core.policies._scene import Other, Reply, Scene
 from multiexplore_ros.core.safety._alone import note_answers
 from multiexplore_ros.core.safety._berths import UP, aside_of, map_berths
 from multiexplore_ros.core.safety._fall import flies_round, off_columns, round_pads
@@ -135,7 +135,7 @@ def _show_task(state: State, scene: Scene, table: Floats, connectivity: Vec) -> 
     effort.efficiency, effort.alignment, travel = 0.0, 1.0, ZERO
     if scene.has_path:
         travel = _travel(state, table, connectivity)
-    elif in_mission and orders.has_home and shows(orders.signs, Sign.HOMING.value):
+    elif in_mission and orders.has_home and scene.homing:
         scene.has_task = not (scene.anchored or orders.has_target)
         way = scale(sub(vec(orders.home), vec(state.body.point)), HOME_GAIN * scene.has_task)
         travel = limit(way, HOME_SPEED * orders.cruise_speed)
@@ -221,16 +221,10 @@ def _show(state: State, scene: Scene) -> None:
 
 
 @kernel
-def perceive(
-    states: list[State],
-    scenes: list[Scene],
-    obstacles: Obstacles,
-    zones: Array,
-    table: Floats,
-    matrix: Floats,
+def _perceive(
+    state: State, scene: Scene, obstacles: Obstacles, zones: Array, table: Floats, matrix: Floats
 ) -> bool:
     """Returns whether it is for the policy to say where the robot goes."""
-    state = states[0]
     network, gains, orders, solitude = state.network, state.gains, state.orders, state.solitude
     _know_self(state)
     me = own_flyer(gains, network.peers[network.robot], state.body.setpoint)
@@ -246,7 +240,28 @@ def perceive(
         network, gains, obstacles, orders.fence, zones, state.pacts, state.berths,
         alone and not solitude.was_lonely, is_at_pad(gains, orders, me.point),
     )  # fmt: skip
-    _show(state, scenes[0])
-    _show_task(state, scenes[0], table, _connectivity_force(state, matrix))
-    state.effort.piloted = scenes[0].anchored and network.now < orders.pilot_until
+    _show(state, scene)
+    _show_task(state, scene, table, _connectivity_force(state, matrix))
+    state.effort.piloted = scene.anchored and network.now < orders.pilot_until
     return orders.mode == Mode.MISSION and not (state.effort.piloted or alone)
+
+
+@kernel
+def perceive(
+    states: list[State],
+    rows: Indices,
+    scenes: list[Scene],
+    replies: list[Reply],
+    obstacles: Obstacles,
+    zones: Array,
+    zone_bounds: Indices,
+    tables: Floats,
+    table_bounds: Indices,
+    matrix: Floats,
+) -> None:
+    """Row k has the zones and the path that lie from bound k to the next."""
+    for k in rows:
+        own_zones = zones[zone_bounds[k] : zone_bounds[k + 1]]
+        table = tables[table_bounds[k] : table_bounds[k + 1]]
+        replies[k].asked = _perceive(states[k], scenes[k], obstacles, own_zones, table, matrix)
+        replies[k].given = False

@@ -20,6 +20,7 @@ Long = Annotated[int, U32]
 Id = Annotated[int, I16]  # a robot, or NOBODY
 Single = Annotated[float, F32]
 Array = NDArray[Any]
+Indices = NDArray[np.int64]
 Vector = Annotated[Array, F64, 3]
 
 _PLAIN = {float: F64, int: "i8", bool: "?"}

@@ -24,6 +24,13 @@ class Effort:
     virtual_point: Vector  # the paper's q, while it differs from the guarded point
 
 
+class Sent:
+    """Bytes of the beacons on the wire."""
+
+    size: int  # 0 unless the last update wrote one
+    last_size: int
+
+
 class State:
     gains: _Gains
     soft: _Gains  # the same, with the bands of the edge weights moved out by the margin
@@ -32,6 +39,7 @@ class State:
     body: Body
     drive: Drive
     effort: Effort
+    sent: Sent
     limits: Limits
     solitude: Solitude
     network: Network
@@ -40,4 +48,5 @@ class State:
 
 
 # Python hands compiled code an array of one STATE. A bare record would cost 15 µs per call.
+# A simulator hands it a whole team's, and the rows to work on: no kernel reads across rows.
 STATE = dtype_of(State)

@@ -2,18 +2,58 @@
 
 from __future__ import annotations
 
-from typing import Any
+import struct
+from typing import Annotated, Any
 
-from multiexplore_ros.core._records import Array
+from multiexplore_ros.core._records import U8, Array, Indices, Packed, Vector, dtype_of
 from multiexplore_ros.core._state import State
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity._membership import assembled, news_age
 from multiexplore_ros.core.connectivity._network import DIGEST_PARTS, is_other, shows
 from multiexplore_ros.core.safety._berths import landing_shift, survey_ground
 from multiexplore_ros.core.safety._margins import level_margin, margin_of
-from multiexplore_ros.core.team import MISSING_AGE, NOBODY, Presence, Sign
-from multiexplore_ros.core.vectors import Records, Vec, add, distance, scale, store, vec
+from multiexplore_ros.core.team import MAX_ROBOTS, MISSING_AGE, NOBODY, Presence, Sign
+from multiexplore_ros.core.vectors import Records, add, distance, scale, store, vec
 from multiexplore_ros.core.world.box_tree import Obstacles
+
+_SET_SIZE = MAX_ROBOTS // 8  # bytes
+
+
+class Outline(Packed):
+    """A Situation, with the rows that its members have in another array."""
+
+    point: Vector
+    vehicle: Vector
+    margin: float
+    piloted: bool
+    assembled: bool
+    present: Annotated[Array, U8, _SET_SIZE]
+    missing: Annotated[Array, U8, _SET_SIZE]
+    first: int
+    end: int
+
+
+class Gauges(Packed):
+    """The first fields of Telemetry, in its order."""
+
+    virtual_point: Vector
+    point: Vector
+    lambda2: float
+    fiedler: float
+    efficiency: float
+    prime_efficiency: float
+    alignment: float
+    gain: float
+    tracking_error: float
+    margin: float
+    silence: float
+    parent: int
+
+
+OUTLINE, GAUGES = dtype_of(Outline), dtype_of(Gauges)
+# Python reads a record several times as fast with these as through NumPy.
+read_outlines = struct.Struct(f"=7d2?{_SET_SIZE}s{_SET_SIZE}s2q").iter_unpack
+read_gauges = struct.Struct("=15dq").iter_unpack
 
 
 @kernel
@@ -39,44 +79,50 @@ def _list_member(state: State, row: Any, robot: int) -> None:
 
 
 @kernel
-def situation(
-    states: list[State], members: Records, masks: Array
-) -> tuple[int, Vec, Vec, float, bool, bool]:
-    """Write a MEMBER row per known robot, and the present and missing bit sets; count the rows."""
-    state, count = states[0], 0
-    network = state.network
-    for byte in range(masks.shape[1]):
-        masks[0, byte] = masks[1, byte] = 0
+def _outline(state: State, outline: Outline, members: Records, first: int) -> int:
+    """Write a MEMBER row per known robot from row `first` on. Returns the next free row."""
+    network, end = state.network, first
+    for byte in range(len(outline.present)):
+        outline.present[byte] = outline.missing[byte] = 0
     for robot in range(network.known_count):
         peer = network.peers[robot]
         if peer.known:
-            _list_member(state, members[count], robot)
-            count += 1
-            if peer.presence != Presence.GONE:
-                masks[peer.presence, robot >> 3] |= 1 << (robot & 7)
-    margin = level_margin(margin_of(network.peers[network.robot].margin))
-    point, vehicle = vec(state.body.point), vec(state.tracking.position)
-    return count, point, vehicle, margin, state.effort.piloted, assembled(network)
+            _list_member(state, members[end], robot)
+            end += 1
+            outline.present[robot >> 3] |= (peer.presence == Presence.PRESENT) << (robot & 7)
+            outline.missing[robot >> 3] |= (peer.presence == Presence.MISSING) << (robot & 7)
+    outline.first, outline.end = first, end
+    store(outline.point, vec(state.body.point))
+    store(outline.vehicle, vec(state.tracking.position))
+    outline.margin = level_margin(margin_of(network.peers[network.robot].margin))
+    outline.piloted, outline.assembled = state.effort.piloted, assembled(network)
+    return end
 
 
 @kernel
-def telemetry(states: list[State]) -> tuple[Vec, Vec, Any, int, int]:
-    """The first fields of Telemetry, in its order, and the number of neighbours."""
-    state = states[0]
-    network, effort, point = state.network, state.effort, vec(state.body.point)
-    values = (
-        network.estimate.lambda2,
-        network.estimate.fiedler[network.robot],
-        effort.efficiency,
-        network.beacons[network.robot].prime_efficiency,
-        effort.alignment,
-        state.drive.travel,
-        state.tracking.error,
-        level_margin(margin_of(network.peers[network.robot].margin)),
-        network.now - max(network.last_heard, 0.0),
-    )
-    virtual = vec(effort.virtual_point) if effort.decoupled else point
-    return virtual, point, values, network.tree.parent, network.neighbour_count
+def situations(
+    states: list[State], rows: Indices, outlines: list[Outline], members: Records
+) -> int:
+    """Write an outline for each of the rows, and their members. Returns the number of those."""
+    end = 0
+    for n in range(len(rows)):
+        end = _outline(states[rows[n]], outlines[n], members, end)
+    return end
+
+
+@kernel
+def telemetry(states: list[State], rows: Indices, gauges: list[Gauges]) -> None:
+    for n in range(len(rows)):
+        state, out = states[rows[n]], gauges[n]
+        network, effort, point = state.network, state.effort, vec(state.body.point)
+        store(out.virtual_point, vec(effort.virtual_point) if effort.decoupled else point)
+        store(out.point, point)
+        out.lambda2, out.fiedler = network.estimate.lambda2, network.estimate.fiedler[network.robot]
+        out.efficiency, out.alignment = effort.efficiency, effort.alignment
+        out.prime_efficiency = network.beacons[network.robot].prime_efficiency
+        out.gain, out.tracking_error = state.drive.travel, state.tracking.error
+        out.margin = level_margin(margin_of(network.peers[network.robot].margin))
+        out.silence, out.parent = network.now - max(network.last_heard, 0.0), network.tree.parent
 
 
 @kernel

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,16 @@ from multiexplore_ros.core._between import (
 )
 from multiexplore_ros.core._perceive import perceive
 from multiexplore_ros.core._state import STATE
-from multiexplore_ros.core._telemetry import first_difference, lone_reach, situation, telemetry
+from multiexplore_ros.core._telemetry import (
+    GAUGES,
+    OUTLINE,
+    first_difference,
+    lone_reach,
+    read_gauges,
+    read_outlines,
+    situations,
+    telemetry,
+)
 from multiexplore_ros.core.connectivity._inbox import MAX_COORDINATE
 from multiexplore_ros.core.connectivity._network import DROP_REASONS, LONG_AGO, reset_network
 from multiexplore_ros.core.connectivity.beacon import BEACON
@@ -31,6 +40,7 @@ from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.gains import filter_poles, pack_gains
 from multiexplore_ros.core.parameters import POLICIES, Parameters
 from multiexplore_ros.core.planning.path import COLUMNS, Path, closest_arc
+from multiexplore_ros.core.policies._scene import LARGEST_WISH, REPLY
 from multiexplore_ros.core.policies.base import View, find_policy
 from multiexplore_ros.core.team import (
     MAX_ROBOTS,
@@ -54,10 +64,9 @@ from multiexplore_ros.core.vectors import (
 )
 from multiexplore_ros.core.world.world import World, as_vec
 
-_Wish = tuple[bool, Vec, Vec, tuple[float, float, float, float]]
 _NO_PATH = np.zeros((2, COLUMNS))
-_NO_TRACE = np.zeros((0, 4, 3))
-_NO_WISH = (False, ZERO, ZERO, (0.0, 0.0, 0.0, 0.0))
+_NO_TRACE = np.zeros((1, 0, 4, 3))
+_ONLY_ROW, _WHOLE = np.array([0]), np.array([0, 1 << 40])  # the second: bounds that take in all
 _PLANNERS_SIGNS = sum(sign for sign in Sign if Sign.BUSY <= sign <= Sign.READY)
 _FOOTING = 0.6  # of R_o: obstacles that stand no higher than this over a pad are part of it
 _SLOWEST_DESCENT = 0.3  # m/s; PX4 lands at 0.7, and crawls the last metre at this
@@ -81,14 +90,13 @@ class Controller:
         self.endurance = math.inf
         self.policy_problem = ""  # why the policy's last wish was not taken
         self._policy, self._view = find_policy(parameters.policy)(parameters), View(world)
-        self._state = cast("Any", np.zeros(1, STATE))
-        self._scene: Any = np.zeros_like(self._view._scene)
+        self._trusted = parameters.policy in POLICIES  # not to write to its view
+        scene = self._view._scene
+        self._lodge(
+            np.zeros(1, STATE), np.zeros_like(scene), np.zeros(1, REPLY), np.zeros(1, BEACON)
+        )
         state = self._state[0]
-        self._gains, self._orders, self._body = state["gains"], state["orders"], state["body"]
-        self._network, self._tracking = state["network"], state["tracking"]
         state["gains"] = state["soft"] = self._scene["gains"] = pack_gains(parameters)
-        if parameters.policy in POLICIES:  # these are trusted not to write to their view
-            self._view._scene = self._scene
         self._drag = float(self._gains["velocity_gain"])
         reset_network(self._network, identity)
         self._network["peers"]["margin"][identity.robot, 0] = parameters.tracking_margin
@@ -98,15 +106,11 @@ class Controller:
         self._orders["floor"] = -math.inf
         shadow_vehicle(self._state)
 
-        self.setpoint: Floats = self._body["setpoint"]  # position, velocity, acceleration, jerk
-        self._neighbours, self._dropped = self._network["neighbours"], self._network["dropped"]
-        self._weights, self._held = self._network["peers"]["weight"], self._network["peers"]["held"]
         self._matrix = np.empty((MAX_ROBOTS, MAX_ROBOTS + 8))  # rows off a power of two cache well
-        self._outbox: Any = np.zeros(1, BEACON)
         self._members = np.zeros(MAX_ROBOTS, MEMBER)
-        self._masks = np.zeros((2, MAX_ROBOTS // 8), np.uint8)
-        self._table, self._mode = _NO_PATH, Mode.PASSIVE
-        self._size = self._last_size = self._signs = 0
+        self._outline: Any = np.zeros(1, OUTLINE)
+        self._gauges: Any = np.zeros(1, GAUGES)
+        self._table, self._mode, self._signs = _NO_PATH, Mode.PASSIVE, 0
         self._home: Vec | None = None
         self._pads = np.zeros((0, 2, 2))
         self._condition: tuple[object, ...] = ()
@@ -114,6 +118,19 @@ class Controller:
         self.expect_landings(60.0, _SLOWEST_DESCENT)
         self.set_world(world)
         self.set_directive(Directive())
+
+    def _lodge(self, states: Any, scenes: Any, replies: Any, outbox: Any) -> None:
+        """Keep everything in these arrays of one row each."""
+        self._state, self._scene, self._reply, self._outbox = states, scenes, replies, outbox
+        if self._trusted:
+            self._view._scene, self._view._fields = scenes, scenes[0]
+        state = states[0]
+        self._gains, self._orders, self._body = state["gains"], state["orders"], state["body"]
+        self._network, self._tracking = state["network"], state["tracking"]
+        self.setpoint: Floats = self._body["setpoint"]  # position, velocity, acceleration, jerk
+        self._neighbours, self._dropped = self._network["neighbours"], self._network["dropped"]
+        self._weights, self._held = self._network["peers"]["weight"], self._network["peers"]["held"]
+        self._sent, self._solitude = state["sent"], state["solitude"]
 
     @property
     def mode(self) -> Mode:
@@ -132,24 +149,23 @@ class Controller:
     @property
     def beacon_due(self) -> bool:
         """Whether the last update wrote a new beacon. Every second one does."""
-        return self._size > 0
+        return bool(self._sent["size"])
 
     @property
     def beacon_size(self) -> int:
         """The bytes of the last beacon on the wire."""
-        return self._last_size
+        return int(self._sent["last_size"])
 
     @property
     def unanswered_for(self) -> float:
         """Seconds since a teammate last showed that it hears this robot; 0 if none flies."""
-        return float(self._state[0]["solitude"]["duration"])
+        return float(self._solitude["duration"])
 
     # What it is told
 
     def set_world(self, world: World) -> None:
         """Use a new map from the next update on."""
-        trusted = self._view._scene is self._scene
-        self._world, self._view.world = world, world if trusted else copy.deepcopy(world)
+        self._world, self._view.world = world, world if self._trusted else copy.deepcopy(world)
         self._obstacles, self._orders["fence"] = world.obstacles, (world.low, world.high)
         self._list_zones()
 
@@ -246,31 +262,31 @@ class Controller:
         if beacons.dtype is not BEACON and beacons.dtype != BEACON:
             self._dropped[DROP_REASONS.index("protocol")] += len(beacons)
             return
-        take_beacons(self._state, beacons, np.arange(len(beacons)) if chosen is None else chosen)
+        chosen = np.arange(len(beacons)) if chosen is None else chosen
+        take_beacons(self._state, _ONLY_ROW, beacons, chosen, _WHOLE)
 
     # Its steps
 
     def update(self) -> Records:
         """The slow step. Returns the beacon to broadcast, which a later call overwrites."""
-        return self._act(self._wish() if self._perceive() else _NO_WISH)
-
-    def _perceive(self) -> bool:
-        """Returns whether it is for the policy to say where the robot goes."""
-        state, scene = self._state, self._scene
-        return perceive(state, scene, self._obstacles, self._zones, self._table, self._matrix)
-
-    def _act(self, wish: _Wish) -> Records:
-        self._size = size = act(self._state, self._scene, self._obstacles, self._outbox, *wish)
-        self._last_size = size or self._last_size
+        state, scene, reply, obstacles = self._state, self._scene, self._reply, self._obstacles
+        perceive(
+            state, _ONLY_ROW, scene, reply, obstacles,
+            self._zones, _WHOLE, self._table, _WHOLE, self._matrix,
+        )  # fmt: skip
+        if reply[0]["asked"]:
+            self._ask_policy()
+        act(state, _ONLY_ROW, scene, reply, obstacles, self._outbox)
         return self._outbox  # type: ignore[no-any-return]
 
     def advance(self, ticks: int, trace: Floats | None = None) -> None:
         """Run ticks of 1 ms, and write the setpoint after each to `trace` (ticks, 4, 3)."""
-        run_ticks(self._state, self._table, ticks, _NO_TRACE if trace is None else trace)
+        traces = _NO_TRACE if trace is None else trace[None]
+        run_ticks(self._state, _ONLY_ROW, self._table, _WHOLE, ticks, traces)
 
-    def _wish(self) -> _Wish:
+    def _ask_policy(self) -> None:
         """A policy that fails, or wishes for nonsense, leaves the robot standing."""
-        if self._view._scene is not self._scene:
+        if not self._trusted:
             self._view._scene[:] = self._scene
         try:
             (x, y, z), (u, v, w), drag, travel, anchor, demand = self._policy.wish(self._view)
@@ -279,42 +295,41 @@ class Controller:
             shares = (drag, float(travel), float(anchor), float(demand))
         except Exception as error:
             self.policy_problem = f"the policy failed: {error!r:.200}"
-            return _NO_WISH
-        if not math.hypot(*velocity, *force, *shares) < 1e100:
+            return
+        if not math.hypot(*velocity, *force, *shares) < LARGEST_WISH:
             self.policy_problem = "the policy's wish is not finite"
-            return _NO_WISH
-        self.policy_problem = ""
-        return True, velocity, force, shares
+            return
+        self.policy_problem, self._reply[0] = "", (True, True, velocity, force, *shares)
 
     # What it knows
 
     def situation(self) -> Situation:
         """What the planner needs to know."""
-        count, *own = situation(self._state, self._members, self._masks)
-        masks, size = self._masks.tobytes(), MAX_ROBOTS // 8
-        present = int.from_bytes(masks[:size], "little")
-        missing = int.from_bytes(masks[size:], "little")
+        count = situations(self._state, _ONLY_ROW, self._outline, self._members)
         members = np.frombuffer(self._members[:count].tobytes(), MEMBER)  # a fast, read-only copy
-        return Situation._make(
-            (self._mode, *own, present, missing, members, self.errand, self._home, self.endurance)
-        )
+        return self._situation(next(read_outlines(self._outline.tobytes())), members)
+
+    def _situation(self, outline: tuple[Any, ...], members: Records) -> Situation:
+        x, y, z, u, v, w, margin, piloted, assembled, present, missing, first, end = outline
+        fields = (
+            self._mode, (x, y, z), (u, v, w), margin, piloted, assembled,
+            int.from_bytes(present, "little"), int.from_bytes(missing, "little"),
+            members[first:end], self.errand, self._home, self.endurance,
+        )  # fmt: skip
+        return tuple.__new__(Situation, fields)
 
     def telemetry(self) -> Telemetry:
         """What people may want to watch."""
-        virtual, point, values, parent, count = telemetry(self._state)
-        neighbours = self._neighbours[:count]
+        telemetry(self._state, _ONLY_ROW, self._gauges)
+        (values,) = read_gauges(self._gauges.tobytes())
+        neighbours = self._neighbours[: self._network["neighbour_count"]]
         links = (
             tuple(neighbours.tolist()),
             tuple(self._weights[neighbours].tolist()),
             tuple(self._held.nonzero()[0].tolist()),
         )
         dropped = dict(zip(DROP_REASONS, self._dropped.tolist(), strict=True))
-        return Telemetry._make((virtual, point, *values, parent, *links, dropped))
-
-    def _own_telemetry(self) -> Telemetry:
-        """The same without the links and the counts, which a flight log does not keep."""
-        virtual, point, values, parent, _ = telemetry(self._state)
-        return Telemetry._make((virtual, point, *values, parent, (), (), (), {}))
+        return Telemetry._make((values[:3], values[3:6], *values[6:], *links, dropped))
 
     def difference(self) -> tuple[int, int] | None:
         """A robot that is heard with other digests, and the index of the first that differs."""
@@ -331,16 +346,6 @@ class Controller:
         if self.unanswered_for < MISSING_AGE:
             return math.inf
         return lone_reach(self._state, self._obstacles, self._zones)
-
-
-def _update_each(controllers: Sequence[Controller]) -> None:
-    """`update` them stage by stage, which keeps each stage's code in the processor's cache."""
-    asked = [each._perceive() for each in controllers]
-    wishes = [
-        each._wish() if asks else _NO_WISH for each, asks in zip(controllers, asked, strict=True)
-    ]
-    for each, wish in zip(controllers, wishes, strict=True):
-        each._act(wish)
 
 
 def warm_up() -> None:

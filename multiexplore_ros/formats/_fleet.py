@@ -116,7 +116,7 @@ class Avionics:
     def beacon(self) -> Records | None:
         """The one to send after the controller's update, if any."""
         controller = self.controller
-        return controller._outbox if controller._size and self.supervisor.located else None
+        return controller._outbox if controller.beacon_due and self.supervisor.located else None
 
     def supervise(self, now: float) -> None:
         """The first part of `update`: the vehicle's report, and the flight phases."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from multiexplore_ros.core.planning.planner import Planner
-from multiexplore_ros.core.team import Identity
+from multiexplore_ros.core.team import Identity, Situation
 from multiexplore_ros.formats._fleet import Avionics, make_mapper
 
 if TYPE_CHECKING:
@@ -56,16 +56,14 @@ class Robot:
             self.planner.see(mapper.outlook)
         return sent
 
-    def report(self, now: float) -> None:
-        """In every second update, tell the planner how things stand."""
-        if self._updates % 2 == 0:
-            self.situation = self.controller.situation()
-            self.planner.observe(now, self.situation)
-        self._updates += 1
+    def report(self, now: float, situation: Situation) -> None:
+        """In every second update, give the planner its controller's situation."""
+        self.situation = situation
+        self.planner.observe(now, situation)
 
     def plan(self, now: float) -> Ballot | None:
         """Direct the controller. Returns a ballot to send."""
-        planner = self.planner
+        planner, self._updates = self.planner, self._updates + 1
         ballot = planner.step(now)
         if planner.directive is not self._directive:
             self._directive = planner.directive

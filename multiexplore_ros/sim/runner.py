@@ -14,7 +14,7 @@ import numpy as np
 from multiexplore_ros.core.errors import InputError
 from multiexplore_ros.core.parameters import _FAITHFUL
 from multiexplore_ros.core.planning.targets import Progress, Target, TargetState
-from multiexplore_ros.core.team import NOBODY, Role, Telemetry
+from multiexplore_ros.core.team import NOBODY, Role
 from multiexplore_ros.sim import _homecoming as operator
 from multiexplore_ros.sim._faithful.flight import FaithfulSimulation
 from multiexplore_ros.sim.mission import Mission, Sample
@@ -257,11 +257,8 @@ class Simulation:
         if self.mission.log is None:
             return Sample(positions, roles, members, errors)
         self._note_phases()
-        telemetry: list[Telemetry | None] = [None] * len(roles)
-        for robot in swarm.living:
-            telemetry[robot] = swarm.controllers[robot]._own_telemetry()
         piloted = [situation.piloted for situation in swarm.situations]
-        return Sample(positions, roles, members, errors, telemetry, piloted)
+        return Sample(positions, roles, members, errors, swarm._telemetry(), piloted)
 
     def _note_phases(self) -> None:
         """Log why a robot holds, lands or gives way."""

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from multiexplore_ros.core._crew import Crew
 from multiexplore_ros.core.connectivity.beacon import BEACON
-from multiexplore_ros.core.controller import _update_each
 from multiexplore_ros.core.planning.astar import PathFinder
-from multiexplore_ros.core.team import TICKS_PER_UPDATE, UPDATE_PERIOD, Situation
+from multiexplore_ros.core.team import TICKS_PER_UPDATE, UPDATE_PERIOD, Situation, Telemetry
 from multiexplore_ros.core.world.world import as_vec
 from multiexplore_ros.sim._air import Air
 from multiexplore_ros.sim._aircraft import Aircraft
@@ -40,15 +40,15 @@ class Swarm:
         self.vehicles = Aircraft(scenario, seed, flying)
         self._traces = np.zeros((count, TICKS_PER_UPDATE, 4, 3))
         self._traces[:, :, 0] = self.vehicles.measured_positions[:, None]
-        self._trace_of = list(self._traces)
         self.robots = [
             Robot(scenario, robot, SimulatedVehicle(self.vehicles, robot, trace), finder)
-            for robot, trace in enumerate(self._trace_of)
+            for robot, trace in enumerate(self._traces)
         ]
         self.controllers = [robot.controller for robot in self.robots]
         self.planners = [robot.planner for robot in self.robots]
         self.supervisors = [robot.supervisor for robot in self.robots]
         self.living = list(range(count))  # those whose code runs
+        self._crew, self._rows = Crew(self.controllers), np.arange(count)
         self.on_air: NDArray[np.bool_] = np.ones(count, bool)  # may be written
         self.steps = 0
 
@@ -60,7 +60,7 @@ class Swarm:
         self._beacons = np.zeros(self._beacon_radio.size, BEACON)
         self._beacon_bytes = self._beacons.view(np.uint8).reshape(-1, BEACON.itemsize)
         # As bytes, since records are copied field by field.
-        self._outboxes = [each._outbox.view(np.uint8) for each in self.controllers]
+        self._outboxes = self._crew.outboxes.view(np.uint8).reshape(-1, BEACON.itemsize)
         self._ballots: list[Any] = [None] * self._ballot_radio.size
         self._packets: list[Any] = [None] * self._map_radio.size
         self.sensors = Sensors(scenario, seed) if scenario.maps else None
@@ -110,29 +110,30 @@ class Swarm:
         """Run the controllers' ticks, and the physics, up to the next update."""
         self.steps += 1
         now = self.clock
-        for robot in self.living:
-            self.controllers[robot].advance(TICKS_PER_UPDATE, self._trace_of[robot])
+        self._crew.advance(self._rows, TICKS_PER_UPDATE, self._traces)
         for robot in self.living:
             self.supervisors[robot].send(now)
         self.vehicles.follow(self._traces)
 
     def _switch_off(self, robot: int) -> None:
         self.living = [other for other in self.living if other != robot]
-        self.on_air[robot] = False
+        self.on_air[robot], self._rows = False, np.array(self.living, np.int64)
+
+    def _telemetry(self) -> list[Telemetry | None]:
+        """None for a robot that is dead."""
+        living = dict(zip(self.living, self._crew.telemetry(self._rows), strict=True))
+        return [living.get(robot) for robot in range(len(self.robots))]
 
     def _control(self) -> None:
         slots, bounds = self._beacon_radio.deliver()
-        now, on_air = self.clock, self.on_air.tolist()
+        now, crew, rows = self.clock, self._crew, self._rows
         for robot in self.living:
             self.robots[robot].avionics.supervise(now)
-        for robot in self.living:
-            if on_air[robot]:
-                heard = slots[bounds[robot] : bounds[robot + 1]]
-                self.controllers[robot].receive(self._beacons, heard)
-        _update_each([self.controllers[robot] for robot in self.living])
-        senders = [k for k in self.living if self.robots[k].avionics.beacon() is not None]
-        sizes = np.zeros(len(on_air))
-        sizes[senders] = [self.controllers[robot].beacon_size for robot in senders]
+        crew.receive(rows[self.on_air[rows]], self._beacons, slots, np.array(bounds))
+        crew.update(rows)
+        senders = [k for k in rows[crew.sizes[rows] > 0].tolist() if self.supervisors[k].located]
+        sizes = np.zeros(len(self.robots))
+        sizes[senders] = crew.sizes[senders]
         slot = self._beacon_radio.broadcast(self.vehicles.positions, sizes > 0, self.on_air, sizes)
         for robot in senders:
             self._beacon_bytes[slot + robot] = self._outboxes[robot]
@@ -162,8 +163,11 @@ class Swarm:
         now, on_air = self.clock, self.on_air.tolist()
         due = [self._ballots[slot] for slot in slots[: bounds[-1]].tolist()]
         sent: list[Any] = [None] * len(on_air)
-        for robot in self.living:
-            self.robots[robot].report(now)
+        if self.steps % 2 == 0:
+            for robot, situation in zip(
+                self.living, self._crew.situations(self._rows), strict=True
+            ):
+                self.robots[robot].report(now, situation)
         for robot in self.living:
             receive = self.planners[robot].receive
             for ballot in due[bounds[robot] : bounds[robot + on_air[robot]]]:

@@ -123,7 +123,8 @@ for name, module in list(sys.modules.items()):
             if not isinstance(vars(module).get(getattr(statement, "name", "")), Kernel):
                 for node in ast.walk(statement):
                     used = vars(module).get(getattr(node, "id", ""))
-                    if isinstance(used, Kernel) and not used.signatures:
+                    is_read = isinstance(getattr(node, "ctx", None), ast.Load)
+                    if is_read and isinstance(used, Kernel) and not used.signatures:
                         print(used.__name__)
 """
     cold = subprocess.check_output([sys.executable, "-c", program], cwd=PACKAGE.parent, text=True)

@@ -1,10 +1,13 @@
-"""What a policy is shown, as records for compiled code. A copy: nothing else reads it back."""
+"""What a policy is shown, and what it answers, as records for compiled code.
+
+The scene is a copy: nothing else reads it back.
+"""
 
 from __future__ import annotations
 
 from typing import Annotated
 
-from multiexplore_ros.core._records import F64, Array, Vector
+from multiexplore_ros.core._records import F64, Array, Vector, dtype_of
 from multiexplore_ros.core.gains import _Gains
 from multiexplore_ros.core.team import MAX_ROBOTS
 from multiexplore_ros.core.world.sight import MAX_CONTACTS
@@ -71,3 +74,20 @@ class Scene:
     contacts: Annotated[Array, F64, (MAX_CONTACTS, 5)]  # work space
     count: int
     others: Annotated[list[Other], MAX_ROBOTS]
+
+
+class Reply:
+    """A policy's Wish."""
+
+    asked: bool  # it is for the policy to say where the robot goes
+    given: bool  # and the rest is its answer, all of it finite
+    velocity: Vector
+    force: Vector
+    drag: float
+    travel: float
+    anchor: float
+    demand: float
+
+
+REPLY = dtype_of(Reply)
+LARGEST_WISH = 1e100  # anything greater counts as not finite

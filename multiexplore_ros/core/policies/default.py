@@ -8,11 +8,12 @@ the middle of a link that is too short for the child's wishes.
 
 from __future__ import annotations
 
+from multiexplore_ros.core._records import Indices
 from multiexplore_ros.core.compiled import kernel
 from multiexplore_ros.core.connectivity.weights import smooth_step
 from multiexplore_ros.core.policies._barriers import barriers, keep_off
 from multiexplore_ros.core.policies._passing import give_way
-from multiexplore_ros.core.policies._scene import Other, Scene
+from multiexplore_ros.core.policies._scene import LARGEST_WISH, Other, Reply, Scene
 from multiexplore_ros.core.policies.base import Policy, View, Wish
 from multiexplore_ros.core.team import Role
 from multiexplore_ros.core.vectors import (
@@ -26,6 +27,7 @@ from multiexplore_ros.core.vectors import (
     limit,
     norm,
     scale,
+    store,
     sub,
     unit,
     vec,
@@ -52,13 +54,14 @@ _CLOSE_LENGTH = 0.45  # of the usable range: a chain of such links survives the 
 
 # Its parts, which `multiexplore benchmark policies` leaves out in turn.
 _FOLLOWING, _RELAYING, _PASSING, _BARRIERS, _BRISK, _YIELDING = (1 << k for k in range(6))
+_Fields = tuple[Vec, Vec, float, float, float, float]  # of a Wish
 
 
 class DefaultPolicy(Policy):
     _without = 0
 
     def wish(self, view: View) -> Wish:
-        return Wish._make(_wish(view._scene, view.world.obstacles, self._without))
+        return Wish._make(_first_wish(view._scene, view.world.obstacles, self._without))
 
 
 @kernel
@@ -205,11 +208,8 @@ def _anchor_share(scene: Scene, wish: Vec, briskness: float) -> float:
 
 
 @kernel
-def _wish(
-    scenes: list[Scene], obstacles: Obstacles, without: int
-) -> tuple[Vec, Vec, float, float, float, float]:
-    """The fields of a Wish. Secondaries yield to their parents and by rank, and not by ρ."""
-    scene = scenes[0]
+def _wish(scene: Scene, obstacles: Obstacles, without: int) -> _Fields:
+    """Secondaries yield to their parents and by rank, and not by ρ."""
     gains, own = scene.gains, vec(scene.travel)
     wish, asked = own, 1.0 * scene.has_task
     if not (scene.has_task or scene.anchored or without & _RELAYING):
@@ -243,3 +243,27 @@ def _wish(
         add_scaled(force, own, -gains.velocity_gain), velocity, gains.path_velocity_gain
     )
     return velocity, force, drag - gains.path_velocity_gain, 1.0, 1.0, demand
+
+
+@kernel
+def _first_wish(scenes: list[Scene], obstacles: Obstacles, without: int) -> _Fields:
+    return _wish(scenes[0], obstacles, without)
+
+
+@kernel
+def _answer_each(
+    scenes: list[Scene], rows: Indices, replies: list[Reply], obstacles: Obstacles
+) -> bool:
+    """`wish` for each of these rows that is asked. Returns whether every answer is finite."""
+    finite = True
+    for k in rows:
+        reply = replies[k]
+        if reply.asked:
+            velocity, force, drag, travel, anchor, demand = _wish(scenes[k], obstacles, 0)
+            store(reply.velocity, velocity)
+            store(reply.force, force)
+            reply.drag, reply.travel, reply.anchor, reply.demand = drag, travel, anchor, demand
+            size = norm(velocity) + norm(force) + abs(drag) + travel + anchor + demand
+            reply.given = size < LARGEST_WISH
+            finite &= reply.given
+    return finite
