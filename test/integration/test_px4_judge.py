@@ -96,3 +96,26 @@ def test_sih_without_its_true_positions_gets_no_verdict_but_the_cause(sih, heard
     assert fleet.complete == heard
     with pytest.raises(TruthLost, match=cause):
         fleet.read(200.0)
+
+
+def test_a_judge_that_falls_behind_a_flight_in_sih_blames_the_machine(sih):
+    from multiexplore_ros.nodes.simulation._px4_truth import TruthLost
+
+    fleet, report = sih
+    for step, flown in enumerate((1.0, 2.0, 9.0), 1):  # on the ground it may still catch up
+        report(flown)
+        fleet.read(0.04 * step)
+    fleet.motors_on[0] = True
+    with pytest.raises(TruthLost, match=r"too slow or too busy .* 7\.9 s behind"):
+        fleet.read(0.16)
+
+
+def test_a_track_is_read_between_its_rows_and_forgets_only_what_is_past():
+    provide("px4_msgs")
+    from multiexplore_ros.nodes.simulation._px4_truth import _Track
+
+    track = _Track()
+    track.rows = [(t, 2.0 * t, 0.0, 1.0) for t in range(200)]
+    assert track.at(-0.5) == [0, 0, 1]
+    assert track.at(98.5) == [197, 0, 1] and len(track.rows) == 102
+    assert track.at(1e6) == [398, 0, 1] and len(track.rows) == 1

@@ -40,8 +40,10 @@ _REPEAT = 1.0  # s of wall time, after which Gazebo is asked again
 _POLL = 0.02  # s
 _SIH_SILENCE, _SIH_START = 5.0, 120.0  # s
 _SIH_DELAY = 0.25  # s
+_SIH_BACKLOG = 2.0  # s; older positions would belie what the robots report
 _SILENT = "no longer says where it truly is"
 _UNPUBLISHED = f"does not publish {SIH_TRUTH}: add that to its dds_topics.yaml, and build it again"
+_TOO_SLOW = "this machine is too slow or too busy for SIH: the judge is {:.1f} s behind the flight"
 
 
 class TruthLost(Exception):
@@ -100,8 +102,8 @@ class _Track:
 
     def at(self, time: float) -> list[float]:
         """The position. What lies well before `time` is forgotten."""
-        times, *axes = zip(*self.rows, strict=True)
-        del self.rows[: max(bisect.bisect(times, time) - 1, 0)]
+        del self.rows[: max(bisect.bisect(self.rows, time, key=lambda row: row[0]) - 1, 0)]
+        times, *axes = zip(*self.rows[:2], strict=True)
         return [float(np.interp(time, times, axis)) for axis in axes]
 
 
@@ -136,6 +138,8 @@ class SihFleet(Px4Fleet):
                 raise TruthLost(f"the PX4 of {spec.name} {_SILENT if track.rows else _UNPUBLISHED}")
             if track.rows:
                 played = self._played.get(robot, track.end)
+                if track.end - played > _SIH_BACKLOG and self.motors_on.any():
+                    raise TruthLost(_TOO_SLOW.format(track.end - played))
                 rate = min((track.end - played) / _SIH_DELAY, 1.0)
                 self._played[robot] = played = played + rate * elapsed
                 self.positions[robot] = track.at(played)
