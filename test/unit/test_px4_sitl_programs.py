@@ -172,6 +172,12 @@ def test_the_estimator_is_told_of_sihs_noise(px4):
         assert float(program.environment["PX4_PARAM_EKF2_GYR_NOISE"]) == 0.1
 
 
+@pytest.mark.parametrize("gazebo", [False, True])
+def test_no_instance_runs_the_gyro_calibration_that_stops_its_sensors(px4, gz, gazebo):
+    programs = swarm(px4).gazebo(window=False)[1][1:] if gazebo else swarm(px4).sih()[1]
+    assert [each.environment["PX4_PARAM_IMU_GYRO_CAL_EN"] for each in programs] == ["0", "0"]
+
+
 def test_what_is_missing_is_named(px4, tmp_path):
     with pytest.raises(InputError, match="make px4_sitl"):
         swarm(tmp_path / "elsewhere")

@@ -26,6 +26,9 @@ _PARAMETERS = {  # beside those of config/px4.params
     "COM_RC_IN_MODE": "4",  # no radio control
     "SIM_BAT_DRAIN": "3600",  # s
     "UXRCE_DDS_SYNCT": "0",  # a simulated clock drifts from the agent's, and no node uses it
+    # This module resets its own timer on arming and disarming. On a busy computer that races with
+    # PX4's timer thread, which then drops other timers: the simulated sensors stop for good.
+    "IMU_GYRO_CAL_EN": "0",
 }
 # There is no MAVLink ground station. Before 1.18, PX4_PARAM_ variables cannot say so: one that
 # equals the firmware's default is dropped, and the x500's airframe then changes that default.
