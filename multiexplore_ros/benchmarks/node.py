@@ -109,6 +109,7 @@ def _street() -> dict[str, Any]:
     return {
         "version": 1,
         "profile": "outdoor",
+        "parameters": {"sensing_range": 10},  # stacked robots draw apart, but must stay neighbours
         "world": {"bounds": {"min": [0, 0, 0], "max": [600, 20, 12]}, "boxes": walls},
         "robots": [{"name": f"r{k}", "start": [5, y, z]} for k, (y, z) in enumerate(places)],
     }
