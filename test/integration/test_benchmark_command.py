@@ -2,17 +2,14 @@
 
 import math
 
-import numpy as np
 import pytest
 import yaml
+from support.ideal_team import IdealTeam
 from support.missions import document, explorer
 
 from multiexplore_ros.benchmarks import Figure, Inputs, memory, node, policies, tick
 from multiexplore_ros.cli import main
-from multiexplore_ros.core.connectivity.beacon import BEACON
-from multiexplore_ros.core.planning.path import Path
-from multiexplore_ros.core.team import TICK, UPDATE_PERIOD, Directive, Identity, Mode, Role
-from multiexplore_ros.formats._fleet import make_controller
+from multiexplore_ros.formats._fleet import flown_parameters
 from multiexplore_ros.formats.campaign import Result, Trial
 from multiexplore_ros.formats.scenario import parse_scenario
 from multiexplore_ros.sim.campaign import Settings, fly_trial
@@ -44,25 +41,14 @@ def test_memory_is_read_twice(monkeypatch):
 
 
 def test_the_eight_neighbours_of_the_timed_node_stay_well_within_range():
-    scenario, team = parse_scenario(node._street()), []
-    for robot, spec in enumerate(scenario.robots):
-        path = Path([spec.start, (500, *spec.start[1:])])
-        role = Role.SECONDARY_TRAVELER if robot else Role.PRIME_TRAVELER
-        controller = make_controller(scenario, Identity(robot, 9, scenario.fleet), simulated=False)
-        controller.set_mode(Mode.MISSION)
-        team.append((controller, Directive(role, path, path.end, lead=not robot)))
-    beacons, farthest = [], 0.0
-    for _ in range(round(node.DURATION / UPDATE_PERIOD)):
-        heard, beacons = np.array(beacons, BEACON).reshape(-1), []
-        for controller, directive in team:
-            controller.receive(heard)
-            controller.set_directive(directive)
-            controller.observe(*controller.setpoint[:2])
-            beacons.append(controller.update().copy())
-            controller.advance(round(UPDATE_PERIOD / TICK))
-        first, *others = (controller.setpoint[0] for controller, _ in team)
-        farthest = max(farthest, *(math.dist(first, other) for other in others))
-    assert first[0] > 40
+    scenario = parse_scenario(node._street())
+    starts = [robot.start for robot in scenario.robots]
+    team = IdealTeam(starts, flown_parameters(scenario, simulated=False), scenario.world)
+    team.start_mission()
+    for robot, start in enumerate(starts):
+        team.send(robot, (500, *start[1:]), lead=not robot)
+    farthest = max(team.distances()[0].max() for _ in team.fly(node.DURATION))
+    assert team.positions[0, 0] > 40
     assert farthest < 0.75 * scenario.parameters.sensing_range
 
 
