@@ -31,11 +31,12 @@ from multiexplore_ros.formats.resources import find_scenario
 from multiexplore_ros.formats.scenario import Scenario, load_scenario
 from multiexplore_ros.nodes.common import _security, qos, topics
 from multiexplore_ros.nodes.common.graph import BAD_INPUT
+from multiexplore_ros.nodes.common.mailbox import _is_called
 
 IDLE_WAIT = 0.1  # s for which a loop may sleep before it looks at `stopping` again
 _ECHO = 1.0  # s within which signals count as one: a terminal and a launcher may each send one
 _CLOCK_PATIENCE = 2.0  # s of wall time, after which a node says that /clock has not begun
-_MOST_REQUESTS = 20  # answered between two beats; the rest wait in their queue
+_MOST_REQUESTS = 20  # answered between two beats, or fewer; the rest wait in their queue
 _stopping = threading.Event()
 _requests: list[float] = []  # when the process was asked to end
 
@@ -64,7 +65,6 @@ class Shell(Node):
         self.spinner = SingleThreadedExecutor()
         self.spinner.add_node(self)
         self._known = {"use_sim_time", "start_type_description_service"}
-        self._answered = 0
         self._served: list[Any] = []  # the services of `_serve`
 
     @property
@@ -117,19 +117,16 @@ class Shell(Node):
 
     def _serve(self, kind: Any, name: str, answer: Callable[[Any, Any], Any]) -> None:
         """Offer a service whose queue holds a burst of requests."""
-
-        def count(request: Any, response: Any) -> Any:
-            self._answered += 1
-            return answer(request, response)
-
-        self._served.append(self.create_service(kind, name, count, qos_profile=qos.SERVICE))
+        self._served.append(self.create_service(kind, name, answer, qos_profile=qos.SERVICE))
 
     def _answer_requests(self) -> None:
-        """Run one callback, and more for as long as they are requests."""
-        for _ in range(_MOST_REQUESTS):
-            before = self._answered
+        """Run one callback, and more for as long as a request waits.
+
+        The executor gives each subscription a turn first, and a fast /clock keeps them all busy.
+        """
+        for _ in range(len(list(self.subscriptions)) + _MOST_REQUESTS):
             self.spin(0.0)
-            if self._answered == before:
+            if not _is_called(self):
                 return
 
     def close(self) -> None:
