@@ -15,6 +15,10 @@ def spelt(kind):
     return SPELLINGS.get(base, base) + bracket + size
 
 
+def layout(message):
+    return [(spelt(kind), field) for field, kind in message.get_fields_and_field_types().items()]
+
+
 @pytest.mark.ros
 @pytest.mark.parametrize("package", DEFINITIONS)
 def test_the_definitions_agree_with_the_real_ones_field_by_field(package):
@@ -31,10 +35,9 @@ def test_the_definitions_agree_with_the_real_ones_field_by_field(package):
         name, folder = file.split(".")
         real = getattr(importlib.import_module(f"{package}.{folder}"), name)
         if answer := fields(package, file, answer=True):
-            assert real.Response.get_fields_and_field_types() == {n: kind for kind, n in answer}
+            assert list(answer) == layout(real.Response), file
         real = real.Request if folder == "srv" else real
         ours = fields(package, file)
-        layout = [(spelt(kind), field) for field, kind in real.get_fields_and_field_types().items()]
-        assert [pair for pair in ours if "=" not in pair[1]] == layout, file
+        assert [pair for pair in ours if "=" not in pair[1]] == layout(real), file
         for constant, value in (field.split("=") for _, field in ours if "=" in field):
             assert getattr(real, constant) == int(value), file
